@@ -1,0 +1,1 @@
+"""Almost-exact matching for causal inference."""

@@ -1,0 +1,1 @@
+"""Rebuilds the FLAME paper (Wang et al., JMLR 2021) with flamematch."""

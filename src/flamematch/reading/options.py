@@ -1,0 +1,104 @@
+"""Overrides for whatever the reader would otherwise guess. Standard library only: `--help` imports it."""
+
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+from flamematch.errors import InputError, show, suggest
+
+FORMATS = ("csv", "parquet", "feather", "excel", "stata", "spss", "sas")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
+
+
+def _option(default: object, text: str) -> Any:
+    return field(default=default, metadata={"help": text})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a table, where the reader's own guess is wrong or it has to ask.
+
+    Pass it as `match(..., read=ReadOptions(decimal=","))`. It applies to the data and the holdout alike.
+    """
+
+    format: str | None = _option(None, f"File format: {', '.join(FORMATS)}. Default: from the content.")
+    encoding: str | None = _option(None, "Text encoding, such as cp1250 or shift_jis.")
+    delimiter: str | None = _option(None, "The character between fields, or 'tab' or 'space'.")
+    decimal: str | None = _option(None, "The decimal mark: '.' or ','.")
+    thousands: str | None = _option(None, "The thousands separator; '' for none.")
+    header: bool = _option(True, "Whether the file has a header. If not, columns are column1, column2, ...")
+    header_line: int | None = _option(None, "The line of the column names, counting from 1.")
+    data_line: int | None = _option(None, "The first line of data, counting from 1.")
+    footer_rows: int | None = _option(None, "Rows to skip at the end. Default: totals and footnotes.")
+    column_names: tuple[str, ...] = _option((), "Names for the columns of a file that has no header.")
+    sheet: str | None = _option(None, "The sheet of a workbook, or the file within a zip archive.")
+    missing_values: tuple[str, ...] | None = _option(
+        None, "Values that mean missing, such as -99. Among text they replace the usual spellings."
+    )
+    date_order: str | None = _option(None, "The order of dates like 01/02/2024: dmy, mdy or ymd.")
+    text_columns: tuple[str, ...] = _option((), "Columns to keep as text, with every spelling apart.")
+    number_columns: tuple[str, ...] = _option((), "Columns to read as numbers; words in them are missing.")
+    tidy: bool = _option(True, "Merge values that differ only in case, spaces or spelling of a number.")
+
+    def __post_init__(self) -> None:
+        self._settle_spellings()
+        self._check_choice("format", FORMATS)
+        self._check_choice("date_order", DATE_ORDERS)
+        self._check_choice("decimal", (".", ","))
+        self._check_choice("thousands", ("", ".", ",", " ", "'"))
+        self._check_lines()
+        if self.decimal is not None and self.decimal == self.thousands:
+            raise InputError(f"The decimal mark and the thousands separator are both {self.decimal!r}.")
+        if self.delimiter is not None and not _can_delimit(self.delimiter):
+            raise InputError(f"The delimiter must be one ASCII character, or 'tab', not {self.delimiter!r}.")
+        if both := [name for name in self.text_columns if name in self.number_columns]:
+            raise InputError(f"Both text_columns and number_columns list {show(both)}.")
+        try:
+            io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"Unknown encoding {self.encoding!r}; try utf-8 or cp1252.") from None
+
+    def _settle_spellings(self) -> None:
+        """Accept a list or a lone value for a tuple, a number for a sheet, and a delimiter's name."""
+        for name in ("column_names", "missing_values", "text_columns", "number_columns"):
+            if (given := getattr(self, name)) is not None:
+                listed = [given] if isinstance(given, str | int | float) else given
+                object.__setattr__(self, name, tuple(map(str, listed)))
+        if self.sheet is not None:
+            object.__setattr__(self, "sheet", str(self.sheet))
+        if self.delimiter in _DELIMITER_NAMES:
+            object.__setattr__(self, "delimiter", _DELIMITER_NAMES[self.delimiter])
+
+    def _check_choice(self, name: str, choices: tuple[str, ...]) -> None:
+        given = getattr(self, name)
+        if given is not None and given not in choices:
+            raise InputError(f"The reading option {name} cannot be {given!r}. {suggest(given, choices)}")
+
+    def _check_lines(self) -> None:
+        if not isinstance(self.header, bool):
+            raise InputError("header is True or False; give the header's line number as header_line.")
+        for name, least in (("header_line", 1), ("data_line", 1), ("footer_rows", 0)):
+            given = getattr(self, name)
+            if given is not None and (not isinstance(given, int) or given < least):
+                raise InputError(f"{name} must be a whole number of at least {least}, not {given!r}.")
+        if self.header_line and not self.header:
+            raise InputError("header_line contradicts header=False (--no-header); give only one.")
+        if self.header_line and self.data_line and self.data_line <= self.header_line:
+            raise InputError(f"data_line ({self.data_line}) must be after header_line ({self.header_line}).")
+
+
+def _can_delimit(character: str) -> bool:
+    return len(character) == 1 and character.isascii() and character not in '"\r\n\0'
+
+
+def how(name: str, value: str | int | list[str]) -> str:
+    """An option as it is written in Python and on the command line, for messages."""
+    flag = name.replace("_", "-")
+    if value is False:
+        return f"ReadOptions({name}=False) or --no-{flag}"
+    typed = ",".join(value) if isinstance(value, list) else str(value)
+    if not typed or not all(character.isalnum() or character in "_-.,/" for character in typed):
+        typed = "'" + typed.replace("'", "'\\''") + "'"
+    written = repr(value) if '"' in str(value) else repr(value).replace("'", '"')
+    return f"ReadOptions({name}={written}) or --{flag} {typed}"

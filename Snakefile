@@ -1,0 +1,30 @@
+"""Rebuild the FLAME paper. docs/reproducing.md lists the targets."""
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+include: "workflow/rules/common.smk"
+
+
+for topic in ("theorems", "datasets", "defaults"):
+    if Path(f"workflow/rules/{topic}.smk").exists():
+
+        include: f"workflow/rules/{topic}.smk"
+
+
+include: "workflow/rules/claims.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        PUBLISHED,
+        rules.claims.output,
+
+
+rule figures:
+    """Every figure. With --profile profiles/figures, they are redrawn from the tables as they stand."""
+    input:
+        [path for path in PUBLISHED if path.startswith(FIGURES)],

@@ -1,0 +1,1 @@
+"""The experiments: each turns settings into small tables and measurements."""

@@ -1,0 +1,1 @@
+"""The figures: each is drawn from saved tables alone."""

@@ -1,4 +1,4 @@
-"""Rebuild the FLAME paper. docs/reproducing.md lists the targets."""
+# Rebuild the FLAME paper. docs/reproducing.md lists the targets.
 
 from snakemake.utils import min_version
 

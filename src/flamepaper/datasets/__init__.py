@@ -1,0 +1,1 @@
+"""The natality and census data: downloading, reading, filtering and simulating them."""

@@ -1,0 +1,62 @@
+"""The honest causal forest of econml, and the size of the "matched groups" that its leaves imply."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from econml.grf import CausalForest
+
+from flamematch.errors import InputError
+from flamepaper.baselines.sample import Sample, require_at_least
+
+
+def grow_forest(sample: Sample, seed: int, trees: int, samples_per_tree: int | None) -> CausalForest:
+    require_at_least(1, trees=trees)
+    if samples_per_tree is not None and not 2 <= samples_per_tree <= len(sample):
+        raise InputError(
+            f"'samples_per_tree' must be from 2 to the {len(sample):,} rows, not {samples_per_tree:,}."
+        )
+    # One thread: several would add up the trees in a varying order, and so vary the last digits.
+    forest = CausalForest(
+        trees, max_samples=samples_per_tree or 0.5, inference=False, n_jobs=1, random_state=seed
+    )
+    return forest.fit(sample.x, sample.treated.astype(float), sample.outcome)
+
+
+def effects(
+    sample: Sample, seed: int, *, trees: int = 200, samples_per_tree: int | None = None
+) -> np.ndarray:
+    """Each tree is grown on `samples_per_tree` units; None is half of them."""
+    return grow_forest(sample, seed, trees, samples_per_tree).predict(sample.x)[:, 0]
+
+
+def leaf_sharing(
+    data: pd.DataFrame,
+    covariates: list[str],
+    tree_counts: Sequence[int],
+    *,
+    samples_per_tree: int,
+    seed: int,
+    probes: int = 2000,
+) -> np.ndarray:
+    """For each count of trees, the mean number of other units that share a leaf with a unit in some tree.
+
+    A leaf holds the units from which its tree estimates the effect there, so this is the number of units
+    behind one unit's prediction. Smaller forests are the first trees of the largest. The mean is over
+    `probes` random units, or all units if there are no more than that.
+    """
+    require_at_least(1, tree_counts=min(tree_counts, default=0), probes=probes)
+    sample = Sample.from_frame(data, covariates)
+    forest = grow_forest(sample, seed, max(tree_counts), samples_per_tree)
+    probe_rows = np.random.default_rng(seed).permutation(len(sample))[:probes]
+    probe_x = sample.x[probe_rows]
+    shares = np.zeros((len(sample), len(probe_rows)), dtype=bool)
+    shares[probe_rows, np.arange(len(probe_rows))] = True
+    means = {}
+    for count, (tree, rows) in enumerate(zip(forest, forest.get_subsample_inds(), strict=True), start=1):
+        _, estimation_half = tree.get_train_test_split_inds()
+        members = rows[estimation_half]
+        shares[members] |= tree.apply(sample.x[members])[:, None] == tree.apply(probe_x)
+        if count in tree_counts:
+            means[count] = np.count_nonzero(shares) / len(probe_rows) - 1  # less the unit itself
+    return np.array([means[count] for count in tree_counts])

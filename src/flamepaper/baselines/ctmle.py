@@ -1,0 +1,142 @@
+"""Greedy collaborative targeted maximum likelihood (C-TMLE), starting from BART.
+
+Plain TMLE nudges the outcome model along a direction built from one propensity model of all covariates.
+C-TMLE adds covariates to that model one at a time, each chosen for how well its nudge fits the outcome,
+and lets cross-validation say how many to keep.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from scipy.special import expit, logit
+
+from flamematch.errors import InputError
+from flamepaper.baselines import bart
+from flamepaper.baselines.mahalanobis import standardize
+from flamepaper.baselines.sample import Sample, require_at_least
+
+OUTCOME_BOUND = 0.005  # keeps the logits of the first fit finite
+RIDGE = 1e-6  # keeps a fit finite when covariates are collinear or separate the arms
+
+
+def fit_logistic(
+    columns: np.ndarray, target: np.ndarray, start: np.ndarray, offset: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Newton's method, with one row of `columns` a regressor.
+
+    A run makes thousands of small fits from a nearby start, with an offset and a fractional target, and a
+    general solver's set-up would cost more than they do.
+    """
+    coefficients = start
+    for _ in range(50):
+        fitted = expit(offset + coefficients @ columns)
+        gradient = columns @ (target - fitted) - RIDGE * coefficients
+        hessian = (columns * (fitted * (1 - fitted))) @ columns.T + RIDGE * np.eye(len(columns))
+        step = np.linalg.solve(hessian, gradient)
+        coefficients = coefficients + step / max(1.0, np.abs(step).max())  # a long step can overshoot
+        if gradient @ step < 1e-3:
+            break
+    return coefficients
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A targeted outcome model. Arrays of two rows hold every unit under control, then under treatment."""
+
+    chosen: tuple[int, ...]  # the covariates of the propensity model
+    coefficients: np.ndarray
+    logits: np.ndarray
+    loss: float
+
+
+@dataclass(frozen=True)
+class Targeting:
+    """The greedy search, with the outcome scaled to [0, 1] and fitted on the rows `training` alone."""
+
+    columns: np.ndarray
+    treated: np.ndarray
+    outcome: np.ndarray
+    training: np.ndarray
+    propensity_bound: float
+
+    def observed(self, both_arms: np.ndarray) -> np.ndarray:
+        return np.where(self.treated, both_arms[1], both_arms[0])
+
+    def target(self, logits: np.ndarray, chosen: tuple[int, ...], start: np.ndarray) -> Candidate:
+        """Fit the propensity on `chosen`, and move `logits` along its clever covariate."""
+        design = np.vstack([np.ones(len(self.treated)), self.columns[list(chosen)]])
+        coefficients = fit_logistic(design, self.treated, start)
+        propensity = expit(coefficients @ design).clip(self.propensity_bound, 1 - self.propensity_bound)
+        clever = np.array([-1 / (1 - propensity), 1 / propensity])
+        direction, offset = self.observed(clever)[self.training], self.observed(logits)[self.training]
+        outcome = self.outcome[self.training]
+        (epsilon,) = fit_logistic(direction[None], outcome, np.zeros(1), offset)
+        targeted = logits + epsilon * clever
+        predicted = expit(targeted)
+        residuals = outcome - self.observed(predicted)[self.training]
+        influence = direction * residuals + (predicted[1] - predicted[0])[self.training]
+        return Candidate(chosen, coefficients, targeted, residuals @ residuals + influence.var())
+
+    def best_addition(self, logits: np.ndarray, current: Candidate) -> Candidate:
+        start = np.append(current.coefficients, 0.0)
+        unused = [column for column in range(len(self.columns)) if column not in current.chosen]
+        tried = (self.target(logits, (*current.chosen, column), start) for column in unused)
+        return min(tried, key=lambda candidate: candidate.loss)
+
+    def candidates(self, logits: np.ndarray) -> Iterator[Candidate]:
+        """One candidate for each size of propensity model, from no covariates to all."""
+        current = self.target(logits, (), np.zeros(1))
+        yield current
+        for _ in self.columns:
+            following = self.best_addition(logits, current)
+            if following.loss >= current.loss:
+                # No covariate improves this nudge, so keep it and start another on top.
+                logits = current.logits
+                following = self.best_addition(logits, current)
+            current = following
+            yield current
+
+    def validation_errors(self, logits: np.ndarray) -> list[float]:
+        """Each candidate's sum of squared errors on the rows outside `training`."""
+        residuals = (self.outcome - expit(self.observed(c.logits)) for c in self.candidates(logits))
+        return [np.square(residual[~self.training]).sum() for residual in residuals]
+
+
+def collaborate(
+    sample: Sample, first_fit: np.ndarray, seed: int, folds: int, propensity_bound: float
+) -> tuple[np.ndarray, list[str]]:
+    """Target a first fit of both potential outcomes; return the effects and the propensity's covariates."""
+    low, spread = sample.outcome.min(), np.ptp(sample.outcome) or 1.0
+    outcome = (sample.outcome - low) / spread
+    logits = logit(((first_fit - low) / spread).clip(OUTCOME_BOUND, 1 - OUTCOME_BOUND))
+    columns = np.ascontiguousarray(standardize(sample.x).T)
+
+    def search_on(training: np.ndarray) -> Targeting:
+        return Targeting(columns, sample.treated, outcome, training, propensity_bound)
+
+    fold_of = np.random.default_rng(seed).permutation(len(sample)) % folds
+    errors = np.sum([search_on(fold_of != fold).validation_errors(logits) for fold in range(folds)], axis=0)
+    candidates = search_on(np.ones(len(sample), dtype=bool)).candidates(logits)
+    best = next(islice(candidates, errors.argmin(), None))
+    control, treated = expit(best.logits)
+    return (treated - control) * spread, [sample.covariates[column] for column in best.chosen]
+
+
+def effects(
+    sample: Sample,
+    seed: int,
+    *,
+    folds: int = 5,
+    propensity_bound: float = 0.025,
+    trees: int = bart.TREES,
+    warm_start: int = bart.WARM_START,
+    draws: int = bart.DRAWS,
+) -> np.ndarray:
+    """Propensities are kept `propensity_bound` away from 0 and 1. The last three settings are BART's."""
+    require_at_least(2, folds=folds)
+    if not 0 < propensity_bound < 0.5:
+        raise InputError(f"The setting 'propensity_bound' must be between 0 and 0.5, not {propensity_bound}.")
+    first_fit = bart.potential_outcomes(sample, seed, trees, warm_start, draws)
+    return collaborate(sample, first_fit, seed, folds, propensity_bound)[0]

@@ -1,0 +1,115 @@
+"""Genetic matching: evolve the covariates' weights in the distance so that the matches are best balanced."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+from flamepaper.baselines.mahalanobis import standardize
+from flamepaper.baselines.matches import Pairs, nearest_pairs, pair_effects
+from flamepaper.baselines.sample import Sample, require_at_least
+
+LEAST_WEIGHT, MOST_WEIGHT = 1e-8, 1000.0
+Fitness = tuple[float, ...]
+
+
+def weighted_pairs(standardized: np.ndarray, treated: np.ndarray, weights: np.ndarray) -> Pairs:
+    return nearest_pairs(standardized * np.sqrt(weights), treated)
+
+
+def _paired_t_test(differences: np.ndarray) -> np.ndarray:
+    pairs = len(differences)
+    mean, error = np.abs(differences.mean(axis=0)), differences.std(axis=0) / np.sqrt(pairs)
+    statistic = np.divide(mean, error, out=np.where(mean > 0, np.inf, 0.0), where=error > 0)
+    # Not the survival function: as in GenMatch, hopeless covariates tie at 0 and the others decide.
+    return 2 * (1 - stats.t.cdf(statistic, max(pairs - 1, 1)))
+
+
+def _kolmogorov_smirnov_test(treated: np.ndarray, control: np.ndarray) -> float:
+    distance = stats.ks_2samp(treated, control, method="asymp").statistic
+    return stats.kstwobign.sf(distance * np.sqrt(len(treated) / 2))
+
+
+def balance(x: np.ndarray, binary: np.ndarray, pairs: Pairs) -> Fitness:
+    """Two p-values a covariate, smallest first: the larger tuple has the better worst balance."""
+    treated, control = x[pairs[0]], x[pairs[1]]
+    of_means = _paired_t_test(treated - control)
+    of_shapes = of_means.copy()  # the mean says all there is about a binary covariate
+    for column in np.flatnonzero(~binary):
+        of_shapes[column] = _kolmogorov_smirnov_test(treated[:, column], control[:, column])
+    return tuple(np.sort(np.concatenate([of_means, of_shapes])))
+
+
+def _breed(ranked: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Children to replace all but the best of a population that is sorted best first."""
+    population, genes = ranked.shape
+    shape = (population - 1, genes)
+    # Each parent is the best of three drawn at random.
+    mothers, fathers = ranked[rng.integers(population, size=(2, population - 1, 3)).min(axis=2)]
+    children = np.where(rng.random(shape) < 0.5, mothers, fathers)
+    mutations = [
+        rng.uniform(LEAST_WEIGHT, MOST_WEIGHT, shape),
+        rng.choice([LEAST_WEIGHT, MOST_WEIGHT], shape),
+        children * rng.lognormal(0, 1, shape),
+    ]
+    mutated = np.choose(rng.integers(len(mutations), size=shape), mutations)
+    children = np.where(rng.random(shape) < min(2 / genes, 0.5), mutated, children)
+    return children.clip(LEAST_WEIGHT, MOST_WEIGHT)
+
+
+def evolve(
+    fitness: Callable[[np.ndarray], Fitness],
+    genes: int,
+    rng: np.random.Generator,
+    population: int,
+    generations: int,
+    patience: int,
+) -> np.ndarray:
+    """The fittest weights found. Equal weights are among the first tried, so the answer is no worse."""
+    first = [np.ones(genes), *rng.uniform(LEAST_WEIGHT, MOST_WEIGHT, (population - 1, genes))]
+    scored = [(fitness(weights), weights) for weights in first]
+    stalled = 0
+    for _ in range(generations):
+        scored.sort(key=lambda entry: entry[0], reverse=True)
+        best = scored[0]
+        children = _breed(np.array([weights for _, weights in scored]), rng)
+        scored = [best, *((fitness(child), child) for child in children)]
+        stalled = 0 if any(score > best[0] for score, _ in scored) else stalled + 1
+        if stalled == patience:
+            break
+    return max(scored, key=lambda entry: entry[0])[1]
+
+
+def best_pairs(
+    sample: Sample, seed: int, population: int, generations: int, patience: int, search_size: int | None
+) -> Pairs:
+    rng = np.random.default_rng(seed)
+    x = standardize(sample.x)
+    binary = np.array([len(np.unique(values)) <= 2 for values in x.T])
+    searched = ~sample.treated
+    searched[rng.permutation(np.flatnonzero(sample.treated))[:search_size]] = True
+    search_x, search_treated = x[searched], sample.treated[searched]
+
+    def fitness(weights: np.ndarray) -> Fitness:
+        return balance(search_x, binary, weighted_pairs(search_x, search_treated, weights))
+
+    weights = evolve(fitness, x.shape[1], rng, population, generations, patience)
+    return weighted_pairs(x, sample.treated, weights)
+
+
+def effects(
+    sample: Sample,
+    seed: int,
+    *,
+    population: int = 50,
+    generations: int = 20,
+    patience: int = 4,
+    search_size: int | None = 1000,
+) -> np.ndarray:
+    """The search ends after `generations`, or after `patience` of them without a gain.
+
+    It scores weights by matching `search_size` random treated units (None: all) to all controls.
+    """
+    require_at_least(2, population=population, search_size=search_size)
+    require_at_least(1, generations=generations, patience=patience)
+    return pair_effects(sample, best_pairs(sample, seed, population, generations, patience, search_size))

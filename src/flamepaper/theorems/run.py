@@ -1,0 +1,78 @@
+"""Check every statement and save what was found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flamepaper.claims import write_measurements
+from flamepaper.theorems import bias_checks, render
+from flamepaper.theorems.adversarial import check_adversarial
+from flamepaper.theorems.bit_vectors import check_bit_vectors, check_example
+from flamepaper.theorems.empirical_bound import check_empirical_bound
+from flamepaper.theorems.finding import Finding
+from flamepaper.theorems.library import check_library
+from flamepaper.theorems.model import label
+from flamepaper.theorems.oracle import enumerate_bias
+from flamepaper.theorems.recursion import recursive_bias
+from flamepaper.theorems.worst_case_bound import check_worst_case_bound
+
+_MOST_ENUMERATED = 3  # four covariates have 4.3 billion allocations
+
+
+@dataclass(frozen=True)
+class Theory:
+    findings: list[Finding]
+    comparisons: list[render.Comparison]
+
+    def save(self, folder: Path) -> None:
+        expressions = pd.DataFrame(
+            [
+                (table.d, source, table.valid, label(x), bias)
+                for pair in self.comparisons
+                for source, table in zip(("printed", "computed"), pair, strict=True)
+                for x, bias in table.bias.items()
+            ],
+            columns=["covariates", "source", "valid", "bin", "bias"],
+        )
+        tables = {"bias": expressions}
+        measurements: dict[str, Any] = {}
+        for finding in self.findings:
+            tables |= finding.tables
+            measurements |= finding.measurements
+        texts = {
+            "verdicts.txt": render.verdicts_text(self.findings),
+            "bias.txt": render.bias_text(self.comparisons),
+            "bias.tex": render.bias_latex(self.comparisons),
+        }
+        for name, text in texts.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        for stem, table in tables.items():
+            table.to_csv(folder / f"{stem}.csv", index=False, float_format="%.6g")
+        write_measurements(folder / "measurements.json", measurements)
+
+
+def check_theory(settings: Mapping[str, Any]) -> Theory:
+    """Run every check with the settings of experiments/theorems.yaml."""
+    enumerated = {d: enumerate_bias(d) for d in range(1, _MOST_ENUMERATED + 1)}
+    recursive = {d: recursive_bias(d) for d in range(1, settings["recursion"]["max_covariates"] + 1)}
+    printed = map(bias_checks.printed_table, settings["printed"]["bias"].values())
+    comparisons = [(table, enumerated[table.d]) for table in printed]
+    # A stream for each check, so that one's size does not change another's cases.
+    rngs = iter(np.random.default_rng(settings["seed"]).spawn(4))
+    findings = [
+        *(bias_checks.check_printed(*pair) for pair in comparisons),
+        bias_checks.check_recursion(enumerated, recursive),
+        bias_checks.check_no_alpha(recursive),
+        bias_checks.check_constant_effect(recursive),
+        check_adversarial(**settings["adversarial"], rng=next(rngs)),
+        check_worst_case_bound(**settings["worst_case_bound"], rng=next(rngs)),
+        check_empirical_bound(**settings["empirical_bound"], rng=next(rngs)),
+        check_bit_vectors(**settings["bit_vectors"], rng=next(rngs)),
+        check_example(settings["printed"]["bit_vector_example"]),
+        check_library(**settings["library"]),
+    ]
+    return Theory(findings, comparisons)

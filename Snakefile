@@ -6,6 +6,8 @@ min_version("9.0")
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/synthetic.smk"
+include: "workflow/rules/timing.smk"
 
 
 for topic in ("theorems", "datasets", "defaults"):

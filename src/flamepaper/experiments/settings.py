@@ -3,9 +3,10 @@
 experiments/NAME.yaml holds the settings, a `quick` section that overrides some of them, and `claims`.
 workflow/schemas/NAME.schema.yaml describes the settings alone: it is applied to them as they stand and
 again with the overrides, so it need not mention `quick` or `claims`. It can refer to another file of
-that folder, as in `$ref: common.schema.yaml#/$defs/count`.
+that folder, as in `$ref: synthetic.schema.yaml#/$defs/count`.
 """
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import yaml
 from jsonschema import Draft202012Validator
 from jsonschema.exceptions import best_match
 from referencing import Registry, Resource
+from referencing.jsonschema import DRAFT202012
 
 from flamematch.errors import InputError
 
@@ -46,12 +48,14 @@ def _overridden(settings: Settings, overrides: Settings) -> Settings:
     return merged
 
 
-def _check(value: object, schema: Path, origin: str) -> None:
-    def sibling(name: str) -> Resource:
-        return Resource.from_contents(_read_yaml(schema.with_name(name)))
+@cache
+def _schema(path: Path) -> Resource:
+    return DRAFT202012.create_resource(_read_yaml(path))
 
-    registry: Registry = Registry(retrieve=sibling)  # type: ignore[call-arg]
-    error = best_match(Draft202012Validator(_read_yaml(schema), registry=registry).iter_errors(value))
+
+def _check(value: object, schema: Path, origin: str) -> None:
+    registry: Registry = Registry(retrieve=lambda name: _schema(schema.with_name(name)))  # type: ignore[call-arg]
+    error = best_match(Draft202012Validator(_schema(schema).contents, registry=registry).iter_errors(value))
     if error:
         key = ".".join(map(str, error.absolute_path))
         raise InputError(f"{origin}{f', at {key}' if key else ''}: {error.message}")

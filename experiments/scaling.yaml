@@ -1,0 +1,30 @@
+# How the two engines' times grow with the covariates and with the units.
+design: { generator: irrelevant, n_holdout: 100000, interaction: 1, noise_sd: 0.1, seed: 0 }
+flame: { C: 0.1, epsilon: .inf }
+limits: { runs: 4, seconds: 60, memory_gb: 8 }
+sweeps:
+  covariates: { units: 100000, covariates: [15, 20, 30, 40] }
+  units: { covariates: 15, units: [50000, 200000, 500000, 1000000] }
+
+quick:
+  design: { n_holdout: 1000 }
+  limits: { runs: 2 }
+  sweeps:
+    covariates: { units: 1000, covariates: [11, 16] }
+    units: { covariates: 11, units: [500, 2000] }
+
+claims:
+  - claim: FLAME-bit scales better in the number of units
+    paper: "yes"
+    measurement: bit_grows_less_in_units
+    check: { equals: true }
+    note: Judged by the seconds added from the smallest size to the largest.
+  - claim: FLAME-db scales better in the number of covariates
+    paper: "yes"
+    measurement: bit_grows_less_in_covariates
+    check: { equals: false }
+    note: The paper's FLAME-bit multiplies out one large number a unit; ours packs bits into machine words.
+  - claim: The faster engine when there are many covariates
+    paper: FLAME-db
+    measurement: faster_at_most_covariates
+    check: { equals: FLAME-db }

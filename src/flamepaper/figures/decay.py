@@ -1,0 +1,15 @@
+"""The groups' estimates as ever more important covariates are dropped."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from flamepaper.figures.bubbles import bubble_panels
+from flamepaper.figures.style import styled
+
+_TITLES = {"exponential": "Exponential decay of importance", "power": "Power-law decay of importance"}
+
+
+@styled
+def draw(groups: pd.DataFrame) -> dict[str, Figure]:
+    titled = groups.assign(case=groups.case.map(_TITLES))
+    return {"decay_effect_by_level": bubble_panels(titled, by="case", x="level", xlabel="Covariates dropped")}

@@ -1,0 +1,31 @@
+"""Each method's time, ours beside the paper's."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from flamepaper.figures.style import BLUE, ORANGE, panels, styled
+
+
+@styled
+def draw(times: pd.DataFrame) -> dict[str, Figure]:
+    figure, (panel,) = panels(width=5.5, height=3.2)
+    ours = times.seconds.where(times.status.isin(["finished", "time cap"]))
+    series = [
+        ("here", ours, times.status == "time cap", BLUE, "o", -0.13),
+        ("in the paper", times.paper_seconds, times.paper_is_cap, ORANGE, "s", 0.13),
+    ]
+    for label, seconds, capped, colour, marker, shift in series:
+        row = times.index + shift
+        panel.scatter(seconds[~capped], row[~capped], s=22, color=colour, marker=marker, label=label)
+        if capped.any():
+            panel.scatter(
+                seconds[capped], row[capped], s=26, color=colour, marker=">", label="stopped at cap"
+            )
+    names = times.method.where(ours.notna(), times.method + " (" + times.status + ")")
+    panel.set_yticks(times.index, names)
+    panel.invert_yaxis()
+    panel.set(xscale="log", xlabel="Seconds (simulated data; the paper used other code and hardware)")
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.grid(axis="y", linewidth=0.3)
+    figure.legend(loc="outside upper right", ncols=4, handletextpad=0.1)
+    return {"timing_by_method": figure}

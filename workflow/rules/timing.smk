@@ -1,0 +1,73 @@
+# The synthetic experiments that measure time. Each job claims every core, so that it runs alone.
+
+TIMING = SYNTHETIC["timing"]
+
+
+def timed_method(wildcards):
+    return {
+        key: value
+        for key, value in TIMING["methods"][wildcards.method].items()
+        if key in ("flame", "baseline", "packages")
+    }
+
+
+def timed_code(wildcards):
+    method = timed_method(wildcards)
+    if "flame" in method:
+        return code_of("time_method") + sources("flamematch")
+    return code_of("time_method", f"baselines/{method['baseline']['method']}")
+
+
+rule time_method:
+    input:
+        FRESH,
+        timed_code,
+    output:
+        f"{BUILD}/timing/{{method}}.json",
+    log:
+        f"{LOGS}/timing/{{method}}.log",
+    conda:
+        ENVIRONMENT
+    threads: workflow.cores
+    params:
+        method=timed_method,
+        design=TIMING["design"],
+        limits=lambda wildcards: TIMING["limits"] | TIMING["methods"][wildcards.method].get("limits", {}),
+    script:
+        "../scripts/time_method.py"
+
+
+rule summarise_timing:
+    input:
+        code_of("summarise_timing"),
+        records=expand(rules.time_method.output, method=TIMING["methods"]),
+    output:
+        tables=result_files("timing"),
+        measurements=measurements_file("timing"),
+    log:
+        f"{LOGS}/timing/summarise.log",
+    conda:
+        ENVIRONMENT
+    params:
+        settings=TIMING,
+    script:
+        "../scripts/summarise_timing.py"
+
+
+rule time_scaling:
+    input:
+        FRESH,
+        code_of("time_scaling"),
+        sources("flamematch"),
+    output:
+        tables=result_files("scaling"),
+        measurements=measurements_file("scaling"),
+    log:
+        f"{LOGS}/scaling/time.log",
+    conda:
+        ENVIRONMENT
+    threads: workflow.cores
+    params:
+        settings=SYNTHETIC["scaling"],
+    script:
+        "../scripts/time_scaling.py"

@@ -1,0 +1,24 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+additionalProperties: false
+required: [design, limits, methods]
+properties:
+  design: { $ref: "synthetic.schema.yaml#/$defs/seeded_design", required: [n_units] }
+  limits: { $ref: "synthetic.schema.yaml#/$defs/limits" }
+  methods:
+    type: object
+    required: [flame_bit, flame_db]
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [label, packages]
+      oneOf: [{ required: [flame] }, { required: [baseline] }]
+      dependentRequired: { paper_sd: [paper_seconds] }
+      properties:
+        label: { type: string }
+        flame: { $ref: "synthetic.schema.yaml#/$defs/flame" }
+        baseline: { $ref: "synthetic.schema.yaml#/$defs/baseline" }
+        packages: { type: array, items: { type: string }, description: Their versions are recorded. }
+        limits: { $ref: "synthetic.schema.yaml#/$defs/some_limits" }
+        paper_seconds: { type: number, description: "Without paper_sd, the cap that the paper's run passed." }
+        paper_sd: { type: number }

@@ -1,0 +1,10 @@
+from typing import TYPE_CHECKING
+
+from flamepaper.experiments.baseline_runs import estimate_cases
+from flamepaper.experiments.simulations import read_cases
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+cases = read_cases(snakemake.input.cases, snakemake.params.vary)
+estimate_cases(cases, **snakemake.params.method).to_parquet(snakemake.output[0])

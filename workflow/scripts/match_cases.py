@@ -1,0 +1,11 @@
+from typing import TYPE_CHECKING
+
+from flamepaper.experiments.flame_runs import match_cases
+from flamepaper.experiments.simulations import read_cases
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+cases = read_cases(snakemake.input.cases, snakemake.params.vary)
+for name, table in match_cases(cases, snakemake.params.variants).items():
+    table.to_parquet(snakemake.output[name])

@@ -1,0 +1,20 @@
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from flamepaper.experiments.simulations import read_cases
+from flamepaper.experiments.summary import Runs
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+settings, inputs = snakemake.params.settings, snakemake.input
+runs = Runs(
+    cases=read_cases(inputs.cases, settings["vary"]),
+    baselines={Path(path).stem: pd.read_parquet(path) for path in inputs.baselines},
+    **{Path(path).stem: pd.read_parquet(path) for path in inputs.flame},
+)
+experiment = import_module(f"flamepaper.experiments.{snakemake.params.experiment}")
+experiment.summarise(settings, runs).write(snakemake.output.tables, snakemake.output.measurements)

@@ -1,0 +1,19 @@
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flamepaper.experiments.speed import time_baseline, time_flame
+from flamepaper.timing import machine
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+params, threads = snakemake.params, snakemake.threads
+method, limits = params.method, params.limits | {"threads": threads}
+if "flame" in method:
+    timing = time_flame(method["flame"], params.design, limits)
+else:
+    timing = time_baseline(method["baseline"], params.design, limits)
+record = {"timing": asdict(timing), "machine": machine(threads, method["packages"])}
+Path(snakemake.output[0]).write_text(json.dumps(record), encoding="utf-8")

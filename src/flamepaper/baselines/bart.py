@@ -5,12 +5,15 @@ from stochtree import BARTModel
 
 from flamepaper.baselines.sample import Sample, require_at_least
 
-TREES, WARM_START, DRAWS = 200, 5, 100
+TREES, BURN_IN, DRAWS = 200, 200, 50
 
 
-def potential_outcomes(sample: Sample, seed: int, trees: int, warm_start: int, draws: int) -> np.ndarray:
+def potential_outcomes(
+    sample: Sample, seed: int, trees: int, burn_in: int, draws: int, warm_start: int = 0
+) -> np.ndarray:
     """Posterior mean outcomes of every unit: row 0 under control, row 1 under treatment."""
-    require_at_least(1, trees=trees, warm_start=warm_start, draws=draws)
+    require_at_least(1, trees=trees, draws=draws)
+    require_at_least(0, burn_in=burn_in, warm_start=warm_start)
     arm_seeds = np.random.default_rng(seed).integers(2**31, size=2)
     predictions = []
     for arm, arm_seed in zip((~sample.treated, sample.treated), arm_seeds, strict=True):
@@ -19,6 +22,7 @@ def potential_outcomes(sample: Sample, seed: int, trees: int, warm_start: int, d
             sample.x[arm],
             sample.outcome[arm],
             num_gfr=warm_start,
+            num_burnin=burn_in,
             num_mcmc=draws,
             general_params={"random_seed": int(arm_seed)},
             mean_forest_params={"num_trees": trees},
@@ -28,8 +32,18 @@ def potential_outcomes(sample: Sample, seed: int, trees: int, warm_start: int, d
 
 
 def effects(
-    sample: Sample, seed: int, *, trees: int = TREES, warm_start: int = WARM_START, draws: int = DRAWS
+    sample: Sample,
+    seed: int,
+    *,
+    trees: int = TREES,
+    burn_in: int = BURN_IN,
+    draws: int = DRAWS,
+    warm_start: int = 0,
 ) -> np.ndarray:
-    """`warm_start` grow-from-root sweeps take the place of a burn-in; `draws` MCMC draws are averaged."""
-    control, treated = potential_outcomes(sample, seed, trees, warm_start, draws)
+    """The mean of `draws` MCMC draws after `burn_in`, from stumps as in the original BART.
+
+    stochtree's own default is `warm_start=5, burn_in=0, draws=100`: five grow-from-root sweeps in place of a
+    burn-in. That costs the same, but has many times the error on the paper's design.
+    """
+    control, treated = potential_outcomes(sample, seed, trees, burn_in, draws, warm_start)
     return treated - control

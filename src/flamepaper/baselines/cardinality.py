@@ -39,7 +39,8 @@ def largest_balanced_subsample(
         integrality=1,
         bounds=Bounds(0, sizes),
         constraints=_balance_constraints(sample, first_rows, tolerance),
-        options={"mip_rel_gap": gap, "time_limit": time_limit},
+        # The rows are dense, so presolve finds little and takes ten times as long as the search.
+        options={"mip_rel_gap": gap, "time_limit": time_limit, "presolve": False},
     )
     if solution.status == 1:
         stopped = f"Cardinality matching reached its time limit of {time_limit} s"

@@ -131,12 +131,12 @@ def effects(
     folds: int = 5,
     propensity_bound: float = 0.025,
     trees: int = bart.TREES,
-    warm_start: int = bart.WARM_START,
+    burn_in: int = bart.BURN_IN,
     draws: int = bart.DRAWS,
 ) -> np.ndarray:
     """Propensities are kept `propensity_bound` away from 0 and 1. The last three settings are BART's."""
     require_at_least(2, folds=folds)
     if not 0 < propensity_bound < 0.5:
         raise InputError(f"The setting 'propensity_bound' must be between 0 and 0.5, not {propensity_bound}.")
-    first_fit = bart.potential_outcomes(sample, seed, trees, warm_start, draws)
+    first_fit = bart.potential_outcomes(sample, seed, trees, burn_in, draws)
     return collaborate(sample, first_fit, seed, folds, propensity_bound)[0]

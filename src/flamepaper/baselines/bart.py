@@ -9,7 +9,7 @@ TREES, BURN_IN, DRAWS = 200, 200, 50
 
 
 def potential_outcomes(
-    sample: Sample, seed: int, trees: int, burn_in: int, draws: int, warm_start: int = 0
+    sample: Sample, seed: int, trees: int, burn_in: int, draws: int, warm_start: int
 ) -> np.ndarray:
     """Posterior mean outcomes of every unit: row 0 under control, row 1 under treatment."""
     require_at_least(1, trees=trees, draws=draws)

@@ -133,10 +133,11 @@ def effects(
     trees: int = bart.TREES,
     burn_in: int = bart.BURN_IN,
     draws: int = bart.DRAWS,
+    warm_start: int = 0,
 ) -> np.ndarray:
-    """Propensities are kept `propensity_bound` away from 0 and 1. The last three settings are BART's."""
+    """Propensities are kept `propensity_bound` away from 0 and 1. The last four settings are BART's."""
     require_at_least(2, folds=folds)
     if not 0 < propensity_bound < 0.5:
         raise InputError(f"The setting 'propensity_bound' must be between 0 and 0.5, not {propensity_bound}.")
-    first_fit = bart.potential_outcomes(sample, seed, trees, burn_in, draws)
+    first_fit = bart.potential_outcomes(sample, seed, trees, burn_in, draws, warm_start)
     return collaborate(sample, first_fit, seed, folds, propensity_bound)[0]

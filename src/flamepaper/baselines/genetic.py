@@ -46,14 +46,16 @@ def _breed(ranked: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     shape = (population - 1, genes)
     # Each parent is the best of three drawn at random.
     mothers, fathers = ranked[rng.integers(population, size=(2, population - 1, 3)).min(axis=2)]
-    children = np.where(rng.random(shape) < 0.5, mothers, fathers)
+    # A weight comes from one parent, or from the other, or from anywhere between them.
+    shares = rng.uniform(-1, 2, shape).clip(0, 1)
+    children = shares * mothers + (1 - shares) * fathers
     mutations = [
         rng.uniform(LEAST_WEIGHT, MOST_WEIGHT, shape),
         rng.choice([LEAST_WEIGHT, MOST_WEIGHT], shape),
         children * rng.lognormal(0, 1, shape),
     ]
     mutated = np.choose(rng.integers(len(mutations), size=shape), mutations)
-    children = np.where(rng.random(shape) < min(2 / genes, 0.5), mutated, children)
+    children = np.where(rng.random(shape) < 1 / genes, mutated, children)
     return children.clip(LEAST_WEIGHT, MOST_WEIGHT)
 
 

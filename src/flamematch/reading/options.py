@@ -1,6 +1,7 @@
 """Overrides for whatever the reader would otherwise guess. Standard library only: `--help` imports it."""
 
 import io
+import shlex
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -98,7 +99,7 @@ def how(name: str, value: str | int | list[str]) -> str:
     if value is False:
         return f"ReadOptions({name}=False) or --no-{flag}"
     typed = ",".join(value) if isinstance(value, list) else str(value)
-    if not typed or not all(character.isalnum() or character in "_-.,/" for character in typed):
-        typed = "'" + typed.replace("'", "'\\''") + "'"
+    # A lone point or comma would be lost among the sentence's own.
+    typed = f"'{typed}'" if typed in (".", ",") else shlex.quote(typed)
     written = repr(value) if '"' in str(value) else repr(value).replace("'", '"')
     return f"ReadOptions({name}={written}) or --{flag} {typed}"

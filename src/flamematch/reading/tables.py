@@ -1,27 +1,68 @@
 """Read any source whole, as a pandas frame."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from flamematch.reading.labelled import Codes
+from flamematch.reading.layout import refuse_repeats
+from flamematch.reading.loading import check_listed_columns, load
 from flamematch.reading.options import ReadOptions
+from flamematch.reading.surveys import LARGEST_EXACT
+from flamematch.reading.values import missing_numbers
+
+_LARGE_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
 class Table:
+    """A frame, what was skipped or guessed to get it, and the code behind each label of a labelled column."""
+
     frame: pd.DataFrame
     notes: list[str] = field(default_factory=list)
-    codes: dict[Hashable, dict[str, float]] = field(default_factory=dict)
+    codes: Codes = field(default_factory=dict)
 
 
-def read_table(source: Any, options: ReadOptions) -> Table:
+def read_table(source: object, options: ReadOptions) -> Table:
+    """Read a path, a glob, "-", an open file, or a pandas, Polars or Arrow table."""
     if isinstance(source, pd.DataFrame):
-        return Table(source)
-    if hasattr(source, "__arrow_c_stream__"):
-        return Table(pa.table(source).to_pandas())
-    if str(source).endswith(".parquet"):
-        return Table(pd.read_parquet(source))
-    return Table(pd.read_csv(source, engine="pyarrow"))
+        return Table(_checked_frame(source, options))
+    loaded = load(source, options, in_memory=True)
+    table = pa.concat_tables(list(loaded.tables) or [loaded.schema.empty_table()])
+    inexact = {
+        name: _nullable(table[name]) for name in table.column_names if _floats_would_merge(table[name])
+    }
+    # Converting a large table column by column frees each as it goes, and so halves the peak.
+    large = table.nbytes > _LARGE_BYTES
+    frame = table.to_pandas(split_blocks=large, self_destruct=large)
+    for name, column in inexact.items():
+        frame[name] = column
+    return Table(frame, loaded.notes, loaded.codes)
+
+
+def _checked_frame(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """The caller's own frame, unless declared missing values have to be blanked in a copy."""
+    names = list(frame.columns)
+    refuse_repeats(names, "The table")
+    check_listed_columns(names, options)
+    if not options.missing_values:
+        return frame
+    blanked = frame.copy(deep=False)
+    for place, (_, column) in enumerate(frame.items()):
+        declared = column.isin([*options.missing_values, *missing_numbers(options)])
+        if declared.any():
+            blanked.isetitem(place, column.mask(declared))
+    return blanked
+
+
+def _floats_would_merge(column: pa.ChunkedArray) -> bool:
+    """pandas holds whole numbers with gaps as floats, which cannot tell long identifiers apart."""
+    if not (pa.types.is_integer(column.type) and 0 < column.null_count < len(column)):
+        return False
+    return max(map(abs, pc.min_max(column).as_py().values())) >= LARGEST_EXACT
+
+
+def _nullable(column: pa.ChunkedArray) -> pd.api.extensions.ExtensionArray:
+    return pd.array(column.to_pylist(), "Int64" if pa.types.is_signed_integer(column.type) else "UInt64")

@@ -1,26 +1,241 @@
 """Settle which of a column's distinct values are one category, and which are missing."""
 
-import unicodedata
+import re
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
 
-from flamematch.reading.options import ReadOptions
+import numpy as np
+
+from flamematch.errors import InputError, show
+from flamematch.reading.options import ReadOptions, how
+from flamematch.reading.spellings import (
+    MISSING_NUMBER,
+    MISSING_TEXT,
+    clean,
+    is_listed,
+    is_padded,
+    parse_date,
+    parse_number,
+    split_unit,
+    tidy_name,
+    without_zone,
+)
+from flamematch.reading.surveys import Survey
+
+__all__ = ["Tidied", "missing_numbers", "tidy_name", "tidy_values"]
+
+_MANY_NUMBERS = 20  # more distinct numbers than this are measurements, and a word among them is a stray
+_NUMBERS_PER_STRAY = 5
+_WHOLE_WITH_POINT = re.compile(r"(-?(?:0|[1-9]\d*))\.0+")
+_SHORT_CODE = re.compile(r"[A-Z]{2,5}")
+_TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 
 
 @dataclass(frozen=True)
 class Tidied:
+    """One label for each value given. Equal labels are one category, and None is missing."""
+
     labels: list[object]
     notes: list[str]
 
 
-def tidy_name(name: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(name)).split()).casefold()
-
-
 def tidy_values(column: Hashable, values: Sequence[object], options: ReadOptions) -> Tidied:
-    if not options.tidy:
-        return Tidied(list(values), [])
-    first: dict[str, object] = {}
-    return Tidied(
-        [first.setdefault(tidy_name(v), v.strip()) if isinstance(v, str) else v for v in values], []
+    """Label the distinct values of a column, given most frequent first.
+
+    The order picks the spelling that names a merged category, never which values merge.
+    """
+    given = values.tolist() if hasattr(values, "tolist") else list(values)
+    if (not options.tidy and not is_listed(column, options.number_columns)) or is_listed(
+        column, options.text_columns
+    ):
+        return Tidied(_without_declared_missing(given, options), [])
+
+    plain = _without_declared_missing(_plain_values(given), options)
+    if str not in set(map(type, plain)):
+        return Tidied(_whole_as_int(plain), [])
+    notes: list[str] = []
+    labels = _label_text(column, [clean(v) if isinstance(v, str) else v for v in plain], options, notes)
+    return Tidied(labels, notes + _describe(column, plain, labels))
+
+
+def missing_numbers(options: ReadOptions) -> list[float]:
+    """Those of the declared missing values that are numbers."""
+    numbers = (parse_number(text, options.decimal or ".", "") for text in options.missing_values or ())
+    return [number for number in numbers if number is not None]
+
+
+def _without_declared_missing(values: list[object], options: ReadOptions) -> list[object]:
+    if not options.missing_values:
+        return values
+    declared = {*options.missing_values, *missing_numbers(options)}
+    return [None if (clean(v) if isinstance(v, str) else v) in declared else v for v in values]
+
+
+def _plain_values(values: list[object]) -> list[object]:
+    if set(map(type, values)) <= {int, float, str, bool}:
+        return [value if value == value else None for value in values]
+    return [_plain(value) for value in values]
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]")
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float | Decimal | datetime) and value != value:
+        return None
+    if isinstance(value, Decimal):
+        return int(value) if value.is_finite() and value == int(value) else float(value)
+    if isinstance(value, datetime):
+        return without_zone(value)
+    if isinstance(value, date):
+        return datetime(value.year, value.month, value.day)
+    return str.__str__(value)[:] if isinstance(value, str) else value
+
+
+def _whole_as_int(values: list[object]) -> list[object]:
+    if all(value.is_integer() for value in values if isinstance(value, float)):
+        return [int(value) if isinstance(value, float) else value for value in values]
+    return values
+
+
+def _label_text(
+    column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
+) -> list[object]:
+    survey = Survey(column, options)
+    survey.learn(value for value in values if isinstance(value, str))
+    survey.settle()
+    name, doubtful = show([column]), survey.doubtful
+    if survey.kind == "ambiguous number":
+        raise InputError(
+            f"In column {name}, the comma of {doubtful!r} may mark thousands or decimals. "
+            f"Use {how('thousands', ',')}, or else {how('decimal', ',')}."
+        )
+    if survey.kind in ("number", "date"):
+        if survey.kind == "number" and survey.mark == "," and not options.decimal:
+            notes.append(f"Read ',' as the decimal mark in {name}; {_to_keep_text(column)} keeps text.")
+        return _whole_as_int([survey.value(v) if isinstance(v, str) else v for v in values])
+
+    missing = survey.missing if survey.kind != "text" else _missing_words(column, values, options, notes)
+    values = [None if isinstance(value, str) and value in missing else value for value in values]
+    if survey.kind == "code":
+        notes.append(
+            f"Kept {name} as codes, because of leading zeros such as {survey.padded!r}; "
+            f"{how('number_columns', [str(column)])} reads numbers."
+        )
+        values = _restore_zeros(values)
+    elif survey.kind == "ambiguous date":
+        notes.append(
+            f"Kept {name} as text, because {doubtful!r} may have the day or the month first; "
+            f"{how('date_order', 'dmy')} (or mdy) reads dates."
+        )
+    else:
+        _check_strays(column, values, survey, notes)
+    return _label_words(values)
+
+
+def _to_keep_text(column: Hashable) -> str:
+    return how("text_columns", [str(column)])
+
+
+def _missing_words(
+    column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
+) -> frozenset[str]:
+    """The spellings of missing in a column of words. Among codes such as DE and FR, NA is Namibia."""
+    if options.missing_values is not None:
+        return frozenset({""})
+    words = {value for value in values if isinstance(value, str)}
+    codes = {word.upper() for word in words - MISSING_TEXT} - {"NO", "YES", "TRUE", "FALSE"}
+    capitals = sum(_SHORT_CODE.fullmatch(word) is not None for word in words - MISSING_TEXT)
+    if "NA" not in words or not any(len(code) == 2 for code in codes) or capitals * 2 <= len(codes):
+        return MISSING_TEXT
+    notes.append(
+        f"Kept 'NA' as a category of {show([column])}, among codes like it; "
+        f"{how('missing_values', ['NA'])} reads it as missing."
     )
+    return MISSING_TEXT - {"NA"}
+
+
+def _restore_zeros(values: list[object]) -> list[object]:
+    """Give a true number the code it lost its zeros from, as when only the holdout went through Excel."""
+    codes = defaultdict(list)
+    for text in {value for value in values if isinstance(value, str) and value.isdecimal()}:
+        codes[int(text)].append(text)
+    only: dict[object, str] = {number: texts[0] for number, texts in codes.items() if len(texts) == 1}
+    return [only.get(value, value) for value in values]
+
+
+def _check_strays(column: Hashable, values: list[object], survey: Survey, notes: list[str]) -> None:
+    """Refuse measurements that a few words would turn into categories, and report milder mixtures."""
+    texts = [value for value in values if isinstance(value, str) and value not in MISSING_NUMBER]
+    total = len(texts) + sum(isinstance(value, int | float | datetime) for value in values)
+    with_digits = [text for text in texts if not text.isalpha()]
+    if 2 * (len(texts) - len(with_digits)) >= total:
+        return
+    split = {text: split_unit(text) for text in with_digits}
+    usual = Counter(unit for _, unit in split.values() if unit).most_common(1)
+    digits = {text: rest for text, (rest, unit) in split.items() if not unit or unit == usual[0][0]}
+    readings = [
+        ("numbers", {text for text, rest in digits.items() if parse_number(rest, mark) is not None})
+        for mark in survey.options.decimal or ".,"
+    ]
+    readings += [("dates", {text for text in split if parse_date(text, order)}) for order in ("dmy", "mdy")]
+    kind, readable = max(readings, key=lambda reading: len(reading[1]))
+    strays = [text for text in texts if text not in readable]
+    regular = total - len(strays)
+    if not strays or regular <= len(strays):
+        return
+    found = f"Column {show([column])} holds {kind}, apart from {show(strays, 4)}"
+    many = regular > max(_MANY_NUMBERS, _NUMBERS_PER_STRAY * len(strays))
+    if survey.forced or (many and not (kind == "numbers" and any(map(is_padded, readable)))):
+        raise InputError(
+            f"{found}. Correct the data, or read such values as missing with "
+            f"{how('missing_values', strays[:4])}, or make every value a category with "
+            f"{_to_keep_text(column)}."
+        )
+    notes.append(f"{found}, so every value is a category.")
+
+
+def _as_text(value: object) -> str:
+    text = value if isinstance(value, str) else str(value)
+    whole = _WHOLE_WITH_POINT.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def _label_words(values: list[object]) -> list[object]:
+    """Label each value with the first spelling that shares its key. Numbers among words become text."""
+    spellings: dict[str, str] = {}
+    keys: list[str | None] = []
+    for value in values:
+        if value is None:
+            keys.append(None)
+            continue
+        text = _as_text(value)
+        key = tidy_name(text)
+        if key.endswith(".") and key[-2:-1].isalpha():
+            key = key[:-1]
+        spellings.setdefault(key, text)
+        keys.append(key)
+    labels = _TRUTHS if spellings.keys() <= _TRUTHS.keys() else spellings
+    return [None if key is None else labels[key] for key in keys]
+
+
+def _describe(column: Hashable, values: list[object], labels: list[object]) -> list[str]:
+    spellings = defaultdict(list)
+    for value, label in zip(values, labels, strict=True):
+        if value is not None:
+            spellings[label].append(value)
+    notes = []
+    if missing := [text for text in spellings.pop(None, []) if str(text).strip()]:
+        notes.append(f"Read {show(missing)} as missing in {show([column])}.")
+    if merged := [group for group in spellings.values() if len(group) > 1]:
+        examples = "; ".join(" = ".join(show([value]) for value in group[:4]) for group in merged[:3])
+        more = f"; and {len(merged) - 3:,} more" if len(merged) > 3 else ""
+        notes.append(
+            f"Merged spellings in {show([column])}: {examples}{more}. "
+            f"{_to_keep_text(column)} keeps them apart."
+        )
+    return notes

@@ -1,0 +1,140 @@
+"""Type the text columns of a file, with Arrow's casts where they suffice and Python where they do not."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flamematch.errors import show
+from flamematch.reading.options import ReadOptions, how
+from flamematch.reading.surveys import Survey, decimal_marks
+
+_GLANCE = 16  # values tried first, because a cast that fails is slow
+_EXACT_DIGITS = 15
+
+
+class TextColumn(Survey):
+    """A column that is surveyed part by part, then converted part by part."""
+
+    def add(self, text: pa.Array) -> None:
+        if not self.filled or not (self.marks or self.orders):
+            self.learn(text[:_GLANCE].drop_null().to_pylist())
+        if not (self.marks or self.orders):
+            return
+        if not (self.filled and self.marks and self._cast(text, surveying=True) is not None):
+            self.learn(text.unique().drop_null().to_pylist())
+
+    @property
+    def type(self) -> pa.DataType:
+        if self.kind == "date":
+            return pa.timestamp("us")
+        if self.kind == "number" and (self.mark in self.fractional or not self.filled):
+            return pa.float64()
+        # Whole numbers too long for a float are identifiers, and stay exact as text.
+        return pa.int64() if self.kind == "number" and not self.huge else pa.string()
+
+    def convert(self, text: pa.Array) -> pa.Array:
+        target = self.type
+        if target == pa.string():
+            return _blank_to_null(pc.utf8_trim_whitespace(text)) if self.options.tidy else text
+        if self.marks and self.filled and (numbers := self._cast(text, surveying=False)) is not None:
+            return numbers.cast(target, safe=False)
+        encoded = text.dictionary_encode()
+        values = [self.value(value) for value in encoded.dictionary.to_pylist()]
+        if target == pa.float64():
+            values = [float(value) if isinstance(value, int) else value for value in values]
+        return pa.array(values, target).take(encoded.indices)
+
+    def _cast(self, text: pa.Array, *, surveying: bool) -> pa.Array | None:
+        """The numbers, if all are written plainly enough that Python would learn nothing new from them."""
+        whole = len(self.marks) > 1 or self.mark not in self.fractional
+        target = pa.int64() if whole else pa.float64()
+        comma = not whole and self.mark == ","
+        numbers = None if comma else _try_cast(text, target)
+        if numbers is None or (not whole and pc.any(pc.is_nan(numbers)).as_py()):
+            text = self._without_missing(pc.ascii_trim_whitespace(text))
+            if comma and pc.any(pc.match_substring(text, ".")).as_py():
+                return None
+            numbers = _try_cast(pc.replace_substring(text, ",", ".") if comma else text, target)
+        return None if numbers is None or (surveying and _may_be_codes(text, whole)) else numbers
+
+    def _without_missing(self, text: pa.Array) -> pa.Array:
+        absent = pc.is_in(text, pa.array(list(self.missing)))
+        self.seen_missing.update(text.filter(absent).unique().to_pylist())
+        return pc.if_else(absent, None, text)
+
+
+def _blank_to_null(text: pa.Array) -> pa.Array:
+    blank = pc.equal(text, "")
+    return pc.if_else(blank, None, text) if blank.true_count else text
+
+
+def _try_cast(text: pa.Array, target: pa.DataType) -> pa.Array | None:
+    try:
+        text[:_GLANCE].cast(target)
+        return text.cast(target)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _may_be_codes(text: pa.Array, whole: bool) -> bool:
+    """Whether a value starts like 07 or 0x7, or is a very long whole number: a cast would accept these."""
+    _, offsets, data = text.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    lengths = np.diff(starts)
+    longest = lengths.max(initial=0)
+    if longest < 2 or (whole and longest > _EXACT_DIGITS):
+        return bool(longest > _EXACT_DIGITS)
+    characters = np.frombuffer(data, np.uint8)
+    long = starts[:-1][lengths > 1]
+    zeros = long[characters[long] == ord("0")]
+    return bool((characters[zeros + 1] >= ord("0")).any())
+
+
+def settle_columns(columns: Mapping[str, TextColumn], delimiter: str | None) -> None:
+    """Let the columns that can be read in one way only decide for those that can be read in two."""
+    marks = {c.proves for c in columns.values() if c.kind == "number" and c.proves}
+    orders = {min(c.orders) for c in columns.values() if c.kind == "date" and len(c.orders) == 1}
+    if delimiter == ",":
+        marks.discard(",")  # there "1,2" is as likely a list of answers, so it says nothing about 1.234
+    for column in columns.values():
+        column.settle(min(marks) if len(marks) == 1 else None, min(orders) if len(orders) == 1 else None)
+
+
+def describe_columns(
+    columns: Mapping[str, TextColumn], delimiter: str | None, options: ReadOptions
+) -> list[str]:
+    """One sentence for each kind of guess, naming the columns that it touched."""
+    typed = {name: column for name, column in columns.items() if column.type != pa.string()}
+    # Semicolons suggest decimal commas, so there 1.234 is a guess unless some number proves the point.
+    point_is_guess = delimiter == ";" and not any(column.proves == "." for column in typed.values())
+    touched: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    for name, column in typed.items():
+        for guess in _guesses(column, point_is_guess, options):
+            touched[guess].append(name)
+    notes = [
+        f"Read {what} in {show(names, 4)}" + (f"; if that is wrong, use {option}." if option else ".")
+        for (what, option), names in touched.items()
+    ]
+    expected = {"", *(options.missing_values or ())}
+    missing = {name: found for name, c in typed.items() if (found := (c.seen_missing | c.words) - expected)}
+    if missing:
+        notes.append(f"Read {show(sorted(set().union(*missing.values())))} as missing in {show(missing, 4)}.")
+    return notes
+
+
+def _guesses(column: TextColumn, point_is_guess: bool, options: ReadOptions) -> Iterator[tuple[str, str]]:
+    """What was guessed about a column, each with the option that says otherwise."""
+    if column.marks:
+        yield from ((f"numbers without their {unit} sign", "") for unit in column.units)
+    if len(column.marks) == 1 < len(decimal_marks(options)):
+        other = "," if column.mark == "." else "."
+        if column.mark not in column.fractional:
+            yield f"{other!r} as a thousands separator", how("decimal", other)
+        elif column.mark == "," or point_is_guess:
+            yield f"{column.mark!r} as the decimal mark", how("decimal", other)
+    if len(column.orders) == 1 and not options.date_order:
+        first, other = ("day", "mdy") if "dmy" in column.orders else ("month", "dmy")
+        yield f"dates with the {first} first", how("date_order", other)

@@ -1,0 +1,190 @@
+"""Read delimited text as Arrow tables of text.
+
+Arrow parses the regular bulk of a file. Python's parser takes over for the last lines, and from the first
+block with anything irregular in it, because it can name the line and mend or refuse one row at a time.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from flamematch.errors import InputError
+from flamematch.reading import decoding
+from flamematch.reading.layout import Layout, Row, find_layout, rows_to_sample, usual_width
+from flamematch.reading.options import ReadOptions
+from flamematch.reading.rows import FOOTER_ROWS, text_tables
+from flamematch.reading.sources import File
+
+_DELIMITERS = "\t;|,"  # a tie goes to the earlier, as commas are also found within values
+_SEP_LINE = re.compile(rb'(?i)"?sep=([\t -~])"?[\t,;]*\n')
+_HEAD_BYTES = 1 << 20
+_QUOTE, _NEWLINE = b'"\n'
+
+
+class DelimitedFile:
+    """A text file whose delimiter and layout are found once, and whose rows can be read many times."""
+
+    def __init__(self, file: File, options: ReadOptions, notes: list[str]) -> None:
+        self.file, self.options = file, options
+        head = b""
+        for block in decoding.utf8_blocks(file, options, []):
+            head += block
+            if len(head) >= _HEAD_BYTES:
+                break
+        declared = _SEP_LINE.match(head)
+        self.first_line = 2 if declared else 1
+        head = head[declared.end() :] if declared else head
+        self.delimiter = options.delimiter or (
+            declared[1].decode() if declared else self._guess_delimiter(head)
+        )
+        sample = self._sample(head, self.delimiter)
+        # With commas, a header one name short more often means an unquoted comma in every row.
+        self.layout: Layout = find_layout(file.name, sample, options, notes, row_names=self.delimiter != ",")
+
+    def _sample(self, head: bytes, delimiter: str) -> list[Row]:
+        """The first rows, up to any that cannot be parsed: reading the data will report that one."""
+        rows: list[Row] = []
+        try:
+            rows.extend(islice(self._rows([head], self.first_line, delimiter), rows_to_sample(self.options)))
+        except InputError:
+            if len(rows) < 2:
+                raise
+        return rows
+
+    def _guess_delimiter(self, head: bytes) -> str:
+        """The delimiter that splits the most rows alike; spaces only if no other splits half of them."""
+        agreement = dict.fromkeys(_DELIMITERS + " ", 0.0)
+        for delimiter in agreement:
+            if delimiter == " " and max(agreement.values()) > 0.5:
+                break
+            if delimiter.encode() in head:
+                with suppress(InputError):
+                    rows = [row for row in self._sample(head, delimiter) if row.cells]
+                    width = usual_width(rows)
+                    alike = sum(len(row.cells) == width > 1 for row in rows)
+                    agreement[delimiter] = alike / max(len(rows), 2)
+        spaces = agreement.pop(" ")
+        best = max(agreement, key=agreement.__getitem__)
+        return " " if spaces > max(0.5, agreement[best]) else best if agreement[best] else ","
+
+    def _rows(self, blocks: Iterable[bytes], line: int, delimiter: str) -> Iterator[Row]:
+        record: list[str] = []
+
+        def lines() -> Iterator[str]:
+            for block in blocks:
+                for raw in io.BytesIO(block):
+                    record.append(raw.decode() if delimiter != " " else raw.decode().strip(" \n") + "\n")
+                    yield record[-1]
+
+        trim = delimiter == " " or self.options.tidy
+        try:
+            for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=trim):
+                if len(record) > 1 or (cells and cells[-1].endswith("\n")):
+                    # A stray quote within a line is harmless, but one that swallows lines is not.
+                    next(csv.reader(record, delimiter=delimiter, skipinitialspace=trim, strict=True))
+                yield Row(line, cells)
+                line += len(record)
+                record.clear()
+        except csv.Error:
+            raise InputError(
+                f"Line {line} of {self.file.name} opens a quote that is not closed properly, or has a "
+                f"value of over {csv.field_size_limit():,} characters. A quote within quotes must be doubled."
+            ) from None
+
+    def tables(self, notes: list[str]) -> Iterator[pa.Table]:
+        blocks = _from_line(decoding.utf8_blocks(self.file, self.options, notes), self.layout.data_line)
+        line, rest = self.layout.data_line, b""
+        for block in blocks:
+            rest += block
+            end = self._end_of_bulk(rest)
+            if end == 0 and len(rest) < 2 * decoding.BLOCK_BYTES:
+                continue
+            table = self._parse_regular(rest[:end]) if end else None
+            if table is None:
+                break
+            yield table
+            line += rest.count(b"\n", 0, end)
+            rest = rest[end:]
+        rows = self._rows(chain([rest], blocks), line, self.delimiter)
+        yield from text_tables(self.file.name, rows, self.layout, self.options, notes)
+
+    def _end_of_bulk(self, text: bytes) -> int:
+        """The start of a record that leaves enough lines after it for a footer."""
+        end = len(text.rstrip(b' \n"' + self.delimiter.encode()))
+        for _ in range(FOOTER_ROWS + (self.options.footer_rows or 0)):
+            end = max(text.rfind(b"\n", 0, end), 0)
+        quotes = text.count(b'"', 0, end) if b'"' in text else 0
+        while quotes % 2:
+            earlier = max(text.rfind(b"\n", 0, text.rfind(b'"', 0, end)), 0)
+            quotes -= text.count(b'"', earlier, end)
+            end = earlier
+        return end + 1 if end else 0
+
+    def _parse_regular(self, text: bytes) -> pa.Table | None:
+        """The rows of a block, or None if any of them needs a closer look."""
+        width, names = self.layout.width, self.layout.names
+        quoted = b'"' in text
+        if (
+            self.delimiter == " "
+            or width < self.layout.least
+            or (quoted and not self._quotes_are_regular(text))
+        ):
+            return None
+        places = [str(place) for place in range(width)]
+        try:
+            table = pa.csv.read_csv(
+                pa.BufferReader(text),
+                pa.csv.ReadOptions(column_names=places, block_size=len(text) + 1, use_threads=False),
+                pa.csv.ParseOptions(self.delimiter, newlines_in_values=quoted, ignore_empty_lines=False),
+                pa.csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(places, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = table.columns
+        if any(extra.null_count < len(table) for extra in columns[len(names) :]) or self._has_filler(columns):
+            return None
+        absent = [pa.nulls(len(table), pa.string())] * (len(names) - width) if len(names) > width else []
+        return pa.table(columns[: len(names)] + absent, names=names)
+
+    def _quotes_are_regular(self, text: bytes) -> bool:
+        """Whether quotes only enclose whole fields, so that Arrow and Python read them alike."""
+        characters = np.frombuffer(text, np.uint8)
+        quotes = np.flatnonzero(characters == _QUOTE)
+        is_edge = np.zeros(256, bool)
+        is_edge[[ord(self.delimiter), _NEWLINE, _QUOTE]] = True
+        # Before a quote at the very start, index -1 finds the block's final newline.
+        return bool(
+            is_edge[characters[quotes[0::2] - 1]].all() and is_edge[characters[quotes[1::2] + 1]].all()
+        )
+
+    def _has_filler(self, columns: list[pa.ChunkedArray]) -> bool:
+        """Whether some row may be empty, or a repeat of the header."""
+        suspects = pa.scalar(True)
+        for column, name in zip(columns, chain(self.layout.header or (), [""] * len(columns)), strict=False):
+            filler = pc.is_in(pc.utf8_trim_whitespace(column), pa.array(["", name, None]))
+            suspects = pc.and_(suspects, filler)
+            if not pc.any(suspects).as_py():
+                return False
+        return True
+
+
+def _from_line(blocks: Iterator[bytes], line: int) -> Iterator[bytes]:
+    for block in blocks:
+        start = 0
+        while line > 1 and start < len(block):
+            start = block.index(b"\n", start) + 1
+            line -= 1
+        yield block[start:]

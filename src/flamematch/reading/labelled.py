@@ -1,0 +1,86 @@
+"""Read Stata, SPSS and SAS files, with their value labels and missing codes."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flamematch.errors import InputError
+from flamematch.reading.options import ReadOptions, how
+from flamematch.reading.sources import File, explaining
+from flamematch.reading.spellings import is_listed
+from flamematch.reading.values import missing_numbers
+
+Codes = dict[Any, dict[Any, float]]
+
+
+def read_labelled(file: File, options: ReadOptions, notes: list[str], codes: Codes) -> pa.Table:
+    """The file's table, with labelled columns as ordered dictionaries. Their codes are added to `codes`."""
+    import pyreadstat
+
+    with explaining(file.name, pyreadstat.ReadstatError, pyreadstat.PyreadstatError), file.on_disk() as path:
+        try:
+            frame, labels = _read(pyreadstat, file, path, options.encoding, notes)
+        except UnicodeDecodeError:
+            raise InputError(
+                f"The text in {file.name} is not UTF-8. Name its encoding, as in {how('encoding', 'cp1252')}."
+            ) from None
+    columns = {name: pa.array(frame[name], from_pandas=True) for name in frame.columns}
+    for name, declared in labels.items():
+        if name in columns and not is_listed(name, options.number_columns):
+            columns[name], found = _apply_labels(columns[name], declared, options)
+            if found:
+                codes.setdefault(name, {}).update(found)
+    return pa.table(columns)
+
+
+def _read(
+    pyreadstat: Any, file: File, path: Path, encoding: str | None, notes: list[str]
+) -> tuple[Any, Mapping[str, Mapping[Any, str]]]:
+    if file.format == "stata":
+        read = pyreadstat.read_dta
+    elif file.format == "sas":
+        read = pyreadstat.read_xport if file.head.startswith(b"HEADER") else pyreadstat.read_sas7bdat
+    elif file.head.startswith(b"$FL"):
+        read = pyreadstat.read_sav
+    else:
+        read, encoding = pyreadstat.read_por, None
+    frame, meta = read(str(path), **({"encoding": encoding} if encoding else {}))
+    labels = meta.variable_value_labels
+    if file.format == "sas" and (catalog := _catalog(path)):
+        sets = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
+        labels = {name: sets[key] for name, key in meta.variable_to_label.items() if key in sets}
+        notes.append(f"Took the value labels of {file.name} from {catalog.name}.")
+    return frame, labels
+
+
+def _catalog(path: Path) -> Path | None:
+    """SAS keeps value labels in a separate file beside the data."""
+    candidates = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
+    return next((candidate for candidate in candidates if candidate.is_file()), None)
+
+
+def _apply_labels(
+    column: pa.Array, declared: Mapping[Any, str], options: ReadOptions
+) -> tuple[pa.Array, dict[str, float]]:
+    """A column of labels in the order of their codes, or of the codes themselves if none has a label."""
+    missing = {*(options.missing_values or ()), *missing_numbers(options)}
+    present = sorted(column.unique().drop_null().to_pylist())
+    present = [code for code in present if code not in missing and declared.get(code) not in missing]
+    kept = pa.array(present, column.type)
+    if not any(declared.get(code) for code in present):
+        return pc.if_else(pc.is_in(column, kept), column, pa.scalar(None, column.type)), {}
+
+    plain = [int(code) if isinstance(code, float) and code.is_integer() else code for code in present]
+    labels = [declared.get(code) or str(code) for code in plain]
+    shared = Counter(labels)
+    labels = [
+        f"{text} ({code})" if shared[text] > 1 else text for text, code in zip(labels, plain, strict=True)
+    ]
+    labelled = pa.DictionaryArray.from_arrays(pc.index_in(column, kept), pa.array(labels), ordered=True)
+    return labelled, {
+        text: code for text, code in zip(labels, plain, strict=True) if isinstance(code, int | float)
+    }

@@ -1,0 +1,200 @@
+"""Find the header among the first rows of a text file or a sheet."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import NamedTuple
+
+from flamematch.errors import InputError, show
+from flamematch.reading.options import ReadOptions, how
+from flamematch.reading.spellings import MISSING_NUMBER, clean, parse_date, parse_number, split_unit
+
+_SAMPLE_ROWS = 100
+_TYPICAL_ROWS = 8
+_UNNAMED = re.compile(r"column\d+_*")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[str]
+
+    @property
+    def is_blank(self) -> bool:
+        return not any(map(str.strip, self.cells))
+
+    @property
+    def filled(self) -> list[str]:
+        return [text for text in map(str.strip, self.cells) if text]
+
+    def __str__(self) -> str:
+        text = ", ".join(self.filled)
+        return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    header: list[str] | None  # as written, to recognise a repeat of it further down
+    data_line: int
+    width: int  # the number of fields in a typical row
+    least: int  # the fields that a row must have: nameless columns at the end may be left off
+
+
+def rows_to_sample(options: ReadOptions) -> int:
+    return _SAMPLE_ROWS + (options.data_line or options.header_line or 0)
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether the name is one of those given to columns that have none."""
+    return _UNNAMED.fullmatch(name) is not None
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """The most common number of fields, leaving aside lone titles and footnotes."""
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    return widths.most_common(1)[0][0] if widths else 1
+
+
+class _Body:
+    """What the data rows look like, judged from the later half of the sample."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        tabular = [row for row in rows if len(row.cells) > 1] or rows
+        later = tabular[len(tabular) // 2 :]
+        self.width = usual_width(later)
+        typical = [row.cells for row in later if len(row.cells) == self.width][:_TYPICAL_ROWS]
+        columns = [[text for text in map(str.strip, column) if text] for column in zip(*typical, strict=True)]
+        self.used = [index for index, column in enumerate(columns) if column]
+        self.numeric = [index for index in self.used if sum(map(_numberness, columns[index])) > 0]
+
+    def numbers_and_words(self, row: Row) -> tuple[int, int]:
+        """How many of the row's cells in numeric columns are numbers, and how many are words."""
+        found = [_numberness(row.cells[index]) for index in self.numeric if index < len(row.cells)]
+        return found.count(1), found.count(-1)
+
+    def is_title(self, row: Row) -> bool:
+        odd = len(row.cells) != self.width and (len(row.cells) == 1 or row.cells[0].startswith("#"))
+        return odd or 2 * len(row.filled) < len(self.used)
+
+    def is_units(self, row: Row) -> bool:
+        """Whether a row under the header holds units, questions or a rule instead of values."""
+        numbers, words = self.numbers_and_words(row)
+        is_rule = all(not text.strip("-=:") for text in row.filled)
+        return is_rule or (numbers == 0 and (words >= 2 or words == len(row.filled) < len(self.used)))
+
+
+def _numberness(cell: str) -> int:
+    """1 for a number or a date, -1 for a word, 0 for a missing value."""
+    if cell.isdigit():
+        return 1
+    text = clean(cell)
+    if text in MISSING_NUMBER:
+        return 0
+    digits = split_unit(text)[0]
+    if any(parse_number(digits, mark) is not None for mark in ".,"):
+        return 1
+    return 1 if parse_date(text, "dmy") or parse_date(text, "mdy") else -1
+
+
+def find_layout(
+    name: str, sample: Sequence[Row], options: ReadOptions, notes: list[str], *, row_names: bool = False
+) -> Layout:
+    """Where the header and the data are. With `row_names`, the header may omit the first column."""
+    rows = [row for row in sample if not row.is_blank and row.line >= (options.header_line or 1)]
+    if not rows:
+        where = f" from line {options.header_line} on" if options.header_line else ""
+        raise InputError(f"Cannot read {name}: it is empty{where}.")
+    body = _Body(rows)
+    header = None
+    if options.header_line:
+        header = rows[0]
+    elif options.header and not options.column_names:
+        above = [row for row in rows if row.line < (options.data_line or row.line + 1)]
+        header = _find_header(name, above or rows, body)
+        _note_skipped(name, [row for row in rows if row.line < header.line], "above the header", notes)
+    data_line = options.data_line or _find_data(name, rows, header, body, notes)
+
+    written = None if header is None else [clean(cell) for cell in header.cells]
+    if written and row_names and len(written) + 1 == body.width and body.width - 1 in body.used:
+        notes.append(f"The header of {name} is one name short, so its first column was read as row names.")
+        written = ["", *written]
+    given = list(options.column_names) or written or [""] * body.width
+    if options.column_names and not max(body.used, default=0) < len(given) <= body.width:
+        raise InputError(f"{len(given)} column names were given, but {name} has {body.width} columns.")
+    refuse_repeats(
+        [text or place for place, text in enumerate(given)],
+        f"Line {header.line} of {name}" if header else "column_names",
+    )
+    least = max((index + 1 for index, text in enumerate(given) if text), default=len(given))
+    return Layout(_fill_names(given), written, data_line, body.width, least)
+
+
+def _find_header(name: str, rows: Sequence[Row], body: _Body) -> Row:
+    """The fullest row of words above the first row of numbers."""
+    full = (row for row in rows if not body.is_title(row))
+    first = next(full, rows[0])
+    numbers, words = body.numbers_and_words(first)
+    if words:
+        wordy = takewhile(lambda row: body.numbers_and_words(row)[0] == 0, full)
+        rivals = [row for row in wordy if body.numbers_and_words(row)[1] == len(body.numeric)]
+        return max([first, *rivals], key=lambda row: len(Row(row.line, row.cells[1:]).filled))
+    counts_up = first.filled == [str(index) for index in range(len(first.filled))]  # as pandas names columns
+    if len(rows) > 1 and not counts_up and (numbers or _recurs(first, rows)):
+        raise InputError(
+            f"Line {first.line} of {name} looks like data, not column names: {first}. If the file has no "
+            f"header, give names with {how('column_names', ['age', 'sex', '...'])}, or call the columns "
+            f"column1, column2, ... with {how('header', False)}. If it has one, give its line, as in "
+            f"{how('header_line', first.line)}."
+        )
+    return first
+
+
+def _recurs(first: Row, rows: Sequence[Row]) -> bool:
+    """Whether most of a row's cells appear again in their own columns, as values do and names do not."""
+    others = [row.cells for row in rows if len(row.cells) == len(first.cells) and row.cells != first.cells]
+    again = sum(
+        any(cells[index] == cell for cells in others) for index, cell in enumerate(first.cells) if cell
+    )
+    return again >= 2 and 2 * again > len(first.filled)
+
+
+def _find_data(name: str, rows: Sequence[Row], header: Row | None, body: _Body, notes: list[str]) -> int:
+    if header is None:
+        skipped = list(takewhile(lambda row: len(row.cells) == 1 < body.width, rows))
+        _note_skipped(name, skipped, "above the data", notes)
+        return skipped[-1].line + 1 if skipped else rows[0].line
+    below = [row for row in rows if row.line > header.line]
+    skipped = list(takewhile(body.is_units, below[:-1][:2]))
+    _note_skipped(name, skipped, "under the header", notes)
+    return below[len(skipped)].line if below else header.line + 1
+
+
+def _note_skipped(name: str, rows: Sequence[Row], where: str, notes: list[str]) -> None:
+    if rows:
+        first, last = rows[0].line, rows[-1].line
+        lines = f"line {first}" if first == last else f"lines {first} to {last}"
+        option = how("header_line" if where == "above the header" else "data_line", first)
+        notes.append(f"Skipped {lines} of {name}, {where}: {rows[0]}. If that is wrong, use {option}.")
+
+
+def refuse_repeats(names: Sequence[object], where: str) -> None:
+    if len(set(names)) < len(names):
+        repeated = next(name for name, count in Counter(names).items() if count > 1)
+        places = [index for index, name in enumerate(names, 1) if name == repeated]
+        raise InputError(
+            f"{where} repeats the column name {show([repeated])}, in columns {show(places)}. "
+            "Give each column a name of its own."
+        )
+
+
+def _fill_names(given: Sequence[str]) -> list[str]:
+    names, taken = [], set(given)
+    for place, name in enumerate(given, 1):
+        if not name:
+            name = f"column{place}"
+            while name in taken:
+                name += "_"
+        names.append(name)
+    return names

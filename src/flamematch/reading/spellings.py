@@ -1,0 +1,143 @@
+"""What one piece of text means: its tidy form, and whether it spells a missing value, a number or a date."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from functools import cache
+
+# Letter case matters here: "Na" is sodium and "Nan" is a name.
+MISSING_TEXT = frozenset(
+    {"", "NA", "N/A", "n/a", "N/a", "N.A.", "n.a.", "<NA>", "NaN", "nan", "NAN", "NaT", "?", ".", "\\N"}
+    | {"NULL", "null", "Null", "(null)"}
+    | {"#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"}
+)
+# Among numbers or dates these cannot be values either. "None" is absent, as it may stand for zero.
+MISSING_NUMBER = MISSING_TEXT.union(
+    ("-", "--", "---", "..", "...", "\N{EN DASH}", "\N{EM DASH}", "-nan"),
+    (
+        case(word)
+        for word in ("na", "nan", "missing", "unknown")
+        for case in (str.lower, str.title, str.upper)
+    ),
+    (f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's missing codes
+)
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}\N{WORD JOINER}\ufeff\u200e\u200f"))
+_LOOKALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {  # full-width letters and digits
+    ord("\N{MINUS SIGN}"): ord("-"),
+    ord("\N{EN DASH}"): ord("-"),
+    ord("\N{RIGHT SINGLE QUOTATION MARK}"): ord("'"),
+}
+_UNIT = re.compile(r" ?([$€£¥₹%]) ?")
+_ACCOUNTING = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
+_PADDED = re.compile(r"0\d")
+_INFINITIES = {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")}
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:end]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for end in (3, 4, 9)}
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d|$)")
+_CLOCK = r"(?:[ T:,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?)?"
+_NUMERIC_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)" + _CLOCK)
+_DAY_THEN_NAME = re.compile(r"(\d\d?)[-. ]*([a-z]{3,9})[-., ]*(\d{4}|\d\d)" + _CLOCK)
+_NAME_THEN_DAY = re.compile(r"([a-z]{3,9})\.? (\d\d?),? (\d{4})" + _CLOCK)
+
+
+def clean(text: str) -> str:
+    """Text with accents composed, invisible characters gone, and single spaces between words only."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def _unify(text: str) -> str:
+    return text if text.isascii() else text.translate(_LOOKALIKES)
+
+
+def tidy_name(name: object) -> str:
+    """A key shared by spellings that differ only in letter case, spaces or how accents are composed."""
+    return _unify(clean(str(name))).casefold()
+
+
+def is_listed(column: object, names: Iterable[str]) -> bool:
+    return any(tidy_name(name) == tidy_name(column) for name in names)
+
+
+def is_padded(text: str) -> bool:
+    """Whether digits start with a zero that no number needs, as in a postal code."""
+    return _PADDED.match(text) is not None
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """Separate a currency or percent sign from the rest."""
+    found = _UNIT.search(text)
+    if found is None or (text[: found.start()].strip("+-(") and text[found.end() :].strip("-)")):
+        return text, ""
+    return text[: found.start()] + text[found.end() :], found[1]
+
+
+@cache
+def _number_pattern(decimal: str, thousands: str | None) -> re.Pattern[str]:
+    separators = ".,' ".replace(decimal, "") if thousands is None else thousands
+    wholes = [r"\d+"]
+    for separator in map(re.escape, separators):
+        wholes.append(rf"[1-9]\d?\d?(?:{separator}\d{{3}})+")
+    if "," in separators:
+        wholes.append(r"[1-9]\d?(?:,\d\d)+,\d{3}")  # lakhs and crores
+    mark = re.escape(decimal)
+    return re.compile(rf"([+-]?)({'|'.join(wholes)}|(?={mark}\d))({mark}\d*)?([eE][+-]?\d+)?", re.ASCII)
+
+
+def parse_number(text: str, decimal: str, thousands: str | None = None) -> int | float | None:
+    """The number that clean text spells with this decimal mark; an int if written without a fraction."""
+    text = _unify(text)
+    pattern = _number_pattern(decimal, thousands)
+    found = pattern.fullmatch(text)
+    if found is None and (negative := _ACCOUNTING.fullmatch(text)):
+        found = pattern.fullmatch("-" + (negative[1] or negative[2]).strip())
+    if found is None:
+        return float(text) if text.lower() in _INFINITIES else None
+    sign, whole, fraction, exponent = found.groups("")
+    if not whole.isdigit():
+        whole = "".join(filter(str.isdigit, whole))
+    if fraction or exponent:
+        return float(f"{sign}{whole}.{fraction[1:]}{exponent}")
+    return int(sign + whole) if len(whole) < 100 else None
+
+
+def parse_date(text: str, order: str) -> datetime | None:
+    """The moment that clean text spells, in UTC if it has a zone. `order` settles dates like 01/02/2024."""
+    try:
+        if _ISO_DATE.match(text):
+            return without_zone(datetime.fromisoformat(text.removesuffix(" UTC")))
+        return _parse_written_date(text.lower(), order)
+    except (ValueError, OverflowError):
+        return None
+
+
+def without_zone(moment: datetime) -> datetime:
+    return moment if moment.tzinfo is None else moment.astimezone(UTC).replace(tzinfo=None)
+
+
+def _parse_written_date(text: str, order: str) -> datetime | None:
+    if found := _NUMERIC_DATE.fullmatch(text):
+        first, separator, middle, last, *clock = found.groups()
+        if len(first) == 4 or order == "ymd":
+            year, month, day = first, int(middle), last
+        else:
+            year, month, day = (last, int(middle), first) if order == "dmy" else (last, int(first), middle)
+        if len(year) == 1 or (len(year) == 2 and separator != "/" and len(first + middle + last) < 6):
+            return None  # more likely a version or a section, such as 1.2.10
+    elif found := _DAY_THEN_NAME.fullmatch(text):
+        day, name, year, *clock = found.groups()
+        month = _MONTHS.get(name, 0)
+    elif found := _NAME_THEN_DAY.fullmatch(text):
+        name, day, year, *clock = found.groups()
+        month = _MONTHS.get(name, 0)
+    else:
+        return None
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    hour, minute, second, half = clock
+    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+    seconds, microseconds = divmod(round(float(second or 0) * 1e6), 10**6)
+    return datetime(century + int(year), month, int(day), hours, int(minute or 0), seconds, microseconds)

@@ -1,8 +1,8 @@
 """Simulated wage earners in the shape of the 1990 census table, with a planted effect of marriage.
 
 The columns have the census's names and about as many values as wage earners show, but the codes are the
-simulation's own. Skip patterns (no commute without a job, no war without service) make most of the dependence,
-as they do in the real file. The columns that restate marriage or wages there do so here too.
+simulation's own. Skip patterns (no commute without a job, no war without service) make most of the
+dependence, as in the real file. The columns that restate marriage or wages there do so here too.
 """
 
 import numpy as np

@@ -1,0 +1,122 @@
+"""The table of counts and estimates that both real-data analyses save, and its readable summary."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+import flamematch
+from flamepaper.claims import Measurement
+from flamepaper.datasets.inputs import DESCRIPTIONS, LABELS, stand_in
+from flamepaper.experiments.summary import Summary
+from flamepaper.markdown import markdown_table
+
+if TYPE_CHECKING:
+    from flamematch import MatchResult
+
+
+class Estimate(NamedTuple):
+    """One row: a count or an estimate, its 95% interval, and the truth if the input is a simulation."""
+
+    quantity: str
+    value: float
+    ci_low: float = math.nan
+    ci_high: float = math.nan
+    planted: float = math.nan
+
+
+def match_units(units: pd.DataFrame, flame: Mapping[str, Any], seed: int, **options: Any) -> "MatchResult":
+    """FLAME on a cohort. Every code is a category, and so is "not stated"."""
+    return flamematch.match(
+        units,
+        treatment="treated",
+        outcome="outcome",
+        bins=False,
+        missing="category",
+        seed=seed,
+        **flame,
+        **options,
+    )
+
+
+def counts(units: pd.DataFrame, result: "MatchResult") -> list[Estimate]:
+    treated = int(units["treated"].sum())
+    return [
+        Estimate("units", len(units)),
+        Estimate("treated", treated),
+        Estimate("controls", len(units) - treated),
+        Estimate("matched treated", result.groups["n_treated"].sum()),
+        Estimate("matched controls", result.groups["n_control"].sum()),
+        Estimate("groups", len(result.groups)),
+        Estimate("covariates dropped", len(result.dropped)),
+    ]
+
+
+def differences(units: pd.DataFrame, result: "MatchResult", planted: float = math.nan) -> list[Estimate]:
+    """The difference in mean outcome before matching, then the ATE and the ATT."""
+    means = units.groupby("treated")["outcome"].mean()
+    effects = {name.upper(): result.effect(name) for name in ("ate", "att")}
+    return [
+        Estimate("crude difference", means[1] - means[0]),
+        *(Estimate(name, e.estimate, e.ci_low, e.ci_high, planted) for name, e in effects.items()),
+    ]
+
+
+def stack(kind: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The tables of several analyses as one, in which each row names its input and its analysis."""
+    stacked = pd.concat(tables, names=["analysis"]).reset_index(level="analysis")
+    stacked.insert(0, "input", LABELS[kind])
+    return stacked.reset_index(drop=True)
+
+
+def read_by_kind(paths: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """Saved tables by the kind of input that names their folder, in the order given."""
+    return {Path(path).parent.name: pd.read_csv(path) for path in paths}
+
+
+def summarise(dataset: str, by_kind: Mapping[str, pd.DataFrame]) -> Summary:
+    """A page of all the inputs' estimates, and the ledger's measurements from the input nearest the paper's.
+
+    Measurements are named "ANALYSIS: QUANTITY", with ", lower limit" added for an interval's lower end.
+    """
+    kind = next(kind for kind in LABELS if kind in by_kind)
+    measurements = {}
+    for row in by_kind[kind].itertuples():
+        name = f"{row.analysis}: {row.quantity}"
+        measurements[name] = Measurement(row.value, _show(row), stand_in(dataset, kind))
+        if not math.isnan(row.ci_low):
+            measurements[f"{name}, lower limit"] = replace(measurements[name], value=row.ci_low)
+    return Summary({"summary.md": _page(dataset, by_kind)}, measurements)
+
+
+def _page(dataset: str, by_kind: Mapping[str, pd.DataFrame]) -> str:
+    """One table an analysis, and in it one column for each input that has been run."""
+    key = ""
+    for kind, description in DESCRIPTIONS[dataset].items():
+        state = "" if kind in by_kind else " (not run; `make data` fetches it)"
+        key += f"- **{LABELS[kind]}**: {description}{state}\n"
+    page = [f"# Results of the {dataset} analysis\n", "Brackets hold 95% intervals. The inputs are:\n", key]
+    rows = pd.concat(by_kind.values(), ignore_index=True)
+    rows["shown"] = [_show(row) for row in rows.itertuples()]
+    for analysis, part in rows.groupby("analysis", sort=False):
+        table = part.pivot_table("shown", "quantity", "input", aggfunc="first", sort=False)
+        text = markdown_table(["", *table], table.itertuples())
+        page.append(f"## {analysis[0].upper()}{analysis[1:]}\n\n{text}")
+    return "\n".join(page)
+
+
+def _show(row: Any) -> str:
+    text = _number(row.value)
+    if not math.isnan(row.ci_low):
+        text += f" [{_number(row.ci_low)}, {_number(row.ci_high)}]"
+    return text if math.isnan(row.planted) else f"{text}; planted {row.planted:g}"
+
+
+def _number(value: float) -> str:
+    if math.isnan(value):
+        return "undefined"
+    decimals = 0 if value == round(value) else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
+    return f"{value:,.{decimals}f}"

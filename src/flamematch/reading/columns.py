@@ -108,8 +108,9 @@ def describe_columns(
 ) -> list[str]:
     """One sentence for each kind of guess, naming the columns that it touched."""
     typed = {name: column for name, column in columns.items() if column.type != pa.string()}
-    # Semicolons suggest decimal commas, so there 1.234 is a guess unless some number proves the point.
-    point_is_guess = delimiter == ";" and not any(column.proves == "." for column in typed.values())
+    # 1.234 is a guess unless commas delimit or another number proves the point. A sheet's own prove nothing.
+    proven = delimiter and any(column.proves == "." for column in typed.values())
+    point_is_guess = delimiter != "," and not proven
     touched: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for name, column in typed.items():
         for guess in _guesses(column, point_is_guess, options):
@@ -133,7 +134,7 @@ def _guesses(column: TextColumn, point_is_guess: bool, options: ReadOptions) -> 
         other = "," if column.mark == "." else "."
         if column.mark not in column.fractional:
             yield f"{other!r} as a thousands separator", how("decimal", other)
-        elif column.mark == "," or point_is_guess:
+        elif column.mark == "," or (point_is_guess and not column.proves):
             yield f"{column.mark!r} as the decimal mark", how("decimal", other)
     if len(column.orders) == 1 and not options.date_order:
         first, other = ("day", "mdy") if "dmy" in column.orders else ("month", "dmy")

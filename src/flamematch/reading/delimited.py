@@ -143,7 +143,9 @@ class DelimitedFile:
             table = pa.csv.read_csv(
                 pa.BufferReader(text),
                 pa.csv.ReadOptions(column_names=places, block_size=len(text) + 1, use_threads=False),
-                pa.csv.ParseOptions(self.delimiter, newlines_in_values=quoted, ignore_empty_lines=False),
+                pa.csv.ParseOptions(
+                    delimiter=self.delimiter, newlines_in_values=quoted, ignore_empty_lines=False
+                ),
                 pa.csv.ConvertOptions(
                     check_utf8=False,
                     column_types=dict.fromkeys(places, pa.string()),

@@ -1,1 +1,28 @@
-"""Almost-exact matching for causal inference."""
+"""Almost-exact matching for causal inference. Start with `flamematch.match`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from flamematch.errors import DatabaseError, InputError
+from flamematch.reading.options import ReadOptions
+
+if TYPE_CHECKING:
+    from flamematch.analysis.effects import Effect
+    from flamematch.api import match
+    from flamematch.result import Result, load
+
+__version__ = "0.1.0"
+__all__ = ["DatabaseError", "Effect", "InputError", "ReadOptions", "Result", "load", "match"]
+
+# These import pandas and numba, which `flamematch --help` should not wait for.
+_HOMES = {"Effect": "analysis.effects", "Result": "result", "load": "result", "match": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'flamematch' has no attribute {name!r}")
+    return getattr(import_module(f"flamematch.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

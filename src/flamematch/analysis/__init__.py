@@ -1,0 +1,1 @@
+"""What is computed from finished matches: effects, balance and warnings."""

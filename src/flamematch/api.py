@@ -1,0 +1,115 @@
+"""The entry point of the library."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+from flamematch.engines.choosing import open_engine
+from flamematch.options import Options, as_names, is_number
+from flamematch.reading.options import ReadOptions
+from flamematch.result import Result
+from flamematch.running import run
+
+
+def match(
+    data: Any,
+    treatment: Hashable,
+    outcome: Hashable,
+    *,
+    covariates: Iterable[Hashable] | None = None,
+    holdout: Any = None,
+    C: float | None = None,
+    epsilon: float | None = None,
+    exact: Iterable[Hashable] = (),
+    order: Iterable[Hashable] | None = None,
+    algorithm: str = "flame",
+    replace: bool = False,
+    engine: Any = "bit",
+    seed: int = 0,
+    model: Any = None,
+    missing: str = "category",
+    bins: int | Mapping[Any, int | Sequence[float] | None] | None = None,
+    treated_value: object = None,
+    event_value: object = None,
+    id_column: Hashable | None = None,
+    max_levels: int | None = None,
+    stop_at_share: float | None = None,
+    flame_levels: int | None = None,
+    read: ReadOptions | None = None,
+    threads: int | None = None,
+    memory_limit: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Match treated and control units exactly, on as many of the covariates that matter as possible.
+
+    Args:
+        data: A pandas, Polars or Arrow table, or a file's path. With a database engine, also a table's name.
+        treatment: The column that says who was treated. It must have two values.
+        outcome: A column of numbers, or of two values.
+        covariates: The columns to match on. By default, every other column that is not empty or an id.
+        holdout: The rows that show which covariates predict the outcome: a second table, or a share of
+            `data`, which is then not matched. By default a seeded 30% of each arm.
+        C: What new matches are worth against prediction error (PE), in its units. By default, scale-free.
+        epsilon: How far PE may rise above that with all covariates; `math.inf` never stops. By default,
+            scale-free.
+        exact: Covariates that are never dropped, and are binned only if `bins` names them.
+        order: Drop just these, in this order, with no holdout. An empty order is plain exact matching.
+        algorithm: "flame" drops one covariate at a time; "dame" tries sets in order of PE; "hybrid" does
+            the first and then the second.
+        replace: Let matched units serve again as partners at later levels.
+        engine: "bit" (in memory), "duckdb", "duckdb:///file.db", "postgresql://...", an open DuckDB or
+            psycopg connection, or a SparkSession.
+        seed: Fixes the holdout split, and the folds and unset seeds of `model`.
+        model: A scikit-learn regressor, or "forest" or "boosting", for a cross-validated PE in place of
+            the default "ridge".
+        missing: A missing covariate is a "category" of its own, or it can "never" match, or we "drop" the
+            row, or "impute" the commonest value.
+        bins: The number of quantile bins for continuous covariates (4 by default), False for no binning,
+            or a dict from column to a count, a list of edges, or False.
+        treated_value: The value of `treatment` that means treated, where that is not plain.
+        event_value: The value of a two-valued `outcome` that counts as 1, where that is not plain.
+        id_column: A column of unique whole numbers or text. It fixes the split whatever the row order, and
+            a table in a database needs one.
+        max_levels: Stop after this level. DAME and the hybrid stop at 10,000 by default.
+        stop_at_share: Stop once this share of the eligible treated is matched.
+        flame_levels: How many covariates the hybrid drops before it turns to DAME. By default, all but 10.
+        read: Overrides for whatever the reader would guess about a file or its values.
+        threads: How many cores to use. By default, all.
+        memory_limit: For DuckDB, the memory past which it spills to disk, such as "2GB".
+        progress: Show a progress bar on standard error.
+
+    Raises:
+        InputError: The data or the options cannot be used. The message names the cause.
+    """
+    is_share = is_number(holdout) or isinstance(holdout, bool)
+    options = Options(
+        treatment=treatment,
+        outcome=outcome,
+        covariates=None if covariates is None else as_names(covariates),
+        holdout_share=float(holdout) if is_share else None,
+        has_holdout_table=holdout is not None and not is_share,
+        C=C,
+        epsilon=epsilon,
+        exact=as_names(exact),
+        order=None if order is None else as_names(order),
+        algorithm=algorithm,
+        replace=replace,
+        seed=seed,
+        model=model,
+        missing=missing,
+        bins=bins,
+        treated_value=treated_value,
+        event_value=event_value,
+        id_column=id_column,
+        max_levels=max_levels,
+        stop_at_share=stop_at_share,
+        flame_levels=flame_levels,
+        read=ReadOptions() if read is None else read,
+        threads=threads,
+        memory_limit=memory_limit,
+    )
+    opened = open_engine(engine, data, None if is_share else holdout, options)
+    try:
+        return Result(run(opened, options, progress), opened.finish())
+    except BaseException:
+        opened.close()
+        raise

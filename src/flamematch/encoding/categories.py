@@ -1,0 +1,46 @@
+"""Merges the distinct values of a column into categories, and puts them in one order."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from flamematch.encoding.columns import Column
+from flamematch.reading.options import ReadOptions
+from flamematch.reading.values import tidy_values
+
+
+@dataclass(frozen=True)
+class Categories:
+    label_of: dict[Any, Any]  # from each stored value to its category; None where it spells missing
+    counts: dict[Any, int]  # rows of each category that occurs, in display order
+    declared: list[Any]  # the same with the declared categories that no row holds
+    n_missing: int
+    notes: list[str]
+
+
+def count_categories(column: Column, read: ReadOptions) -> Categories:
+    rows: dict[Any, int] = {}
+    for source, name in zip(column.sources, column.names, strict=True):
+        for value, count in zip(*source.value_counts(name), strict=True):
+            rows[value] = rows.get(value, 0) + count
+    declared = column.summaries[0].declared
+    for value in declared:
+        rows.setdefault(value, 0)
+
+    # Ties go by spelling, so that neither row order nor the engine decides which spelling is shown.
+    values = sorted(rows, key=lambda value: (-rows[value], str(value)))
+    tidied = tidy_values(column.name, values, read)
+    label_of = dict(zip(values, tidied.labels, strict=True))
+
+    leading = [label_of[value] for value in declared]
+    rest = sorted(set(tidied.labels) - {None}, key=_display_order)
+    counts = dict.fromkeys((label for label in leading + rest if label is not None), 0)
+    for value, label in label_of.items():
+        if label is not None:
+            counts[label] += rows[value]
+    n_missing = sum(source.n_rows for source in column.sources) - sum(counts.values())
+    used = {label: count for label, count in counts.items() if count}
+    return Categories(label_of, used, list(counts), n_missing, list(tidied.notes))
+
+
+def _display_order(label: Any) -> tuple[bool, Any]:
+    return (False, label) if isinstance(label, int | float) else (True, str(label))

@@ -1,0 +1,67 @@
+"""Finds the columns that the user named, in the data and in a holdout table."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from flamematch.encoding.source import ColumnSummary, Kind, Source
+from flamematch.errors import InputError, show, suggest
+from flamematch.reading.values import tidy_name
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column as it stands in the data and, second, in the holdout table if there is one."""
+
+    sources: tuple[Source, ...]
+    names: tuple[Hashable, ...]
+    summaries: tuple[ColumnSummary, ...]
+
+    @property
+    def name(self) -> Hashable:
+        return self.names[0]
+
+    @cached_property
+    def kind(self) -> Kind:
+        kinds = {summary.kind for summary in self.summaries if summary.present or summary.kind == "unusable"}
+        if "unusable" in kinds:
+            return "unusable"
+        return kinds.pop() if len(kinds) == 1 else "category"
+
+
+class Header:
+    """The names of a table's columns, looked up as written or else regardless of case and spaces."""
+
+    def __init__(self, names: Sequence[Hashable], table: str = "data") -> None:
+        self._names = {name: name for name in names}
+        self._table = table
+
+    @cached_property
+    def _by_tidy_name(self) -> dict[str, list[Hashable]]:
+        found: dict[str, list[Hashable]] = {}
+        for name in self._names:
+            found.setdefault(tidy_name(name), []).append(name)
+        return found
+
+    def find(self, name: Hashable, role: str) -> Hashable:
+        if not isinstance(name, Hashable):
+            raise InputError(f"The {role} must be the name of one column, not a {type(name).__name__}.")
+        if name in self._names:
+            return self._names[name]
+        alike = self._by_tidy_name.get(tidy_name(name), [])
+        if len(alike) == 1:
+            return alike[0]
+        if alike:
+            raise InputError(f"The {role} {name!r} could be any of {show(alike)}. Spell it exactly.")
+        raise InputError(
+            f"The {self._table} has no column {name!r} (the {role}). {suggest(name, self._names)}"
+        )
+
+    def find_all(self, names: Sequence[Hashable], role: str) -> list[Hashable]:
+        found: dict[Hashable, None] = {}
+        for name in names:
+            column = self.find(name, role)
+            if column in found:
+                raise InputError(f"The {role} {column!r} is listed twice.")
+            found[column] = None
+        return list(found)

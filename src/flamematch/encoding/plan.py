@@ -1,0 +1,80 @@
+"""The plan of a run: the role of each column, and the code of each value. Engines apply it to rows."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+MISSING_LABEL = "(missing)"
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """How one column becomes the codes 0 to `size - 1`: through `lookup`, or else through `edges`."""
+
+    name: Hashable
+    labels: tuple[Any, ...]  # what each code stands for
+    counts: tuple[float, ...]  # about how many rows hold each code
+    lookup: Mapping[Any, int] | None  # from each value that `Source.value_counts` gave
+    edges: tuple[float, ...] | None  # of a binned column: a value's code is the number of edges below it
+    null_code: int  # the code that NULL and NaN get
+    missing_code: int | None  # the last code, if it stands for a missing value
+    is_date: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether engines keep its raw numbers, so that their means can be compared between the arms."""
+        return self.lookup is None and not self.is_date
+
+
+@dataclass(frozen=True)
+class Treatment:
+    name: Hashable
+    lookup: Mapping[Any, int]  # 1 treated, 0 control; a value that is not here is missing
+    treated_label: str
+    control_label: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: Hashable
+    lookup: Mapping[Any, float] | None  # None: its own numbers; otherwise a value that is not here is missing
+    is_binary: bool  # every outcome is 0 or 1
+    event_label: str | None  # the value that counts as 1, if it was recoded
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A row is excluded if it lacks treatment or outcome or, when `missing` is "drop", holds a missing code."""
+
+    treatment: Treatment
+    outcome: Outcome
+    covariates: tuple[Covariate, ...]
+    exact: tuple[int, ...]  # these and `order` are positions in `covariates`
+    order: tuple[int, ...] | None
+    missing: str
+    id_column: Hashable | None
+    holdout_share: float | None  # None with a holdout table, and when nothing has to be learned
+    notes: tuple[str, ...]
+
+    @property
+    def droppable(self) -> list[int]:
+        exact = set(self.exact)
+        return [j for j in range(len(self.covariates)) if j not in exact] if len(self.covariates) > 1 else []
+
+    def keeps_missing_apart(self, covariate: Covariate) -> bool:
+        """Whether a treated unit's missing code is raised by one in keys, so that it meets no control."""
+        return self.missing == "never" and covariate.missing_code is not None
+
+    def key_sizes(self) -> list[int]:
+        """How many codes each covariate can take in a key."""
+        return [covariate.size + self.keeps_missing_apart(covariate) for covariate in self.covariates]
+
+
+def code_dtype(size: int) -> type[np.integer]:
+    return np.uint8 if size <= 256 else np.int32

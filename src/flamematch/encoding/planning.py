@@ -1,0 +1,168 @@
+"""Gives each column its role, and puts the plan of a run together."""
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+from flamematch.encoding.binary import plan_outcome, plan_treatment
+from flamematch.encoding.binning import checked_request
+from flamematch.encoding.columns import Column, Header
+from flamematch.encoding.covariates import MOST_WHOLE_CODES, CovariatePlanner, Request
+from flamematch.encoding.plan import Plan
+from flamematch.encoding.source import ColumnSummary, Source
+from flamematch.errors import InputError, show
+from flamematch.options import DEFAULT_HOLDOUT_SHARE, Options
+
+MOST_COVARIATES = 5_000
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|index|row|seqn)$|^(case|pt|patient|unit)id$)|[a-z](Id|ID)$")
+
+
+@dataclass(frozen=True)
+class _Roles:
+    treatment: Hashable
+    outcome: Hashable
+    id_column: Hashable | None
+    covariates: list[Hashable]
+    named: set[Hashable]  # the covariates that the user asked for, which are never left out
+    exact: list[Hashable]
+    order: list[Hashable] | None
+    bins: dict[Hashable, Request]
+
+
+def make_plan(
+    data: Source, holdout: Source | None, options: Options
+) -> tuple[Plan, dict[Hashable, Hashable]]:
+    """The plan, and for each of its columns the name that it has in the holdout table, if there is one."""
+    if data.n_rows == 0:
+        raise InputError("The data has no rows.")
+    roles = _find_roles(data, options)
+    names = [roles.treatment, roles.outcome, *roles.covariates]
+    ids = [] if roles.id_column is None else [roles.id_column]
+    summaries = dict(zip(names + ids, data.summaries(names + ids), strict=True))
+    if roles.id_column is not None:
+        _check_ids(roles.id_column, summaries[roles.id_column], data.n_rows)
+    covariates, left_out = _usable_covariates(roles, summaries)
+
+    names = [roles.treatment, roles.outcome, *covariates]
+    columns = [Column((data,), (name,), (summaries[name],)) for name in names]
+    notes = [*data.notes, *left_out]
+    if holdout is not None:
+        columns = _with_holdout(columns, holdout)
+        notes += [f"Holdout: {note}" for note in holdout.notes]
+
+    treatment, outcome = plan_treatment(columns[0], options), plan_outcome(columns[1], options)
+    planner = CovariatePlanner(options, dict.fromkeys(roles.exact) | roles.bins)
+    planned = tuple(planner.plan(column) for column in columns[2:])
+    position = {name: j for j, name in enumerate(covariates)}
+    learns = roles.order is None and len(covariates) > max(len(roles.exact), 1)
+    share = options.holdout_share or (DEFAULT_HOLDOUT_SHARE if learns and holdout is None else None)
+    plan = Plan(
+        treatment=treatment,
+        outcome=outcome,
+        covariates=planned,
+        exact=tuple(position[name] for name in roles.exact),
+        order=None if roles.order is None else tuple(position[name] for name in roles.order),
+        missing=options.missing,
+        id_column=roles.id_column,
+        holdout_share=share,
+        notes=tuple(notes + planner.notes()),
+    )
+    return plan, {column.name: column.names[-1] for column in columns}
+
+
+def _find_roles(data: Source, options: Options) -> _Roles:
+    header = Header(data.columns)
+    taken: dict[Hashable, str] = {}
+
+    def take(name: Hashable, role: str) -> Hashable:
+        column = header.find(name, role)
+        if column in taken:
+            raise InputError(f"The column {column!r} cannot be both the {taken[column]} and the {role}.")
+        taken[column] = role
+        return column
+
+    treatment, outcome = take(options.treatment, "treatment"), take(options.outcome, "outcome")
+    id_column = None if options.id_column is None else take(options.id_column, "id column")
+    exact = header.find_all(options.exact, "exact covariate")
+    order = None if options.order is None else header.find_all(options.order, "covariate in order")
+    asked = options.bins if isinstance(options.bins, Mapping) else {}
+    bins = {header.find(name, "column in bins"): checked_request(name, asked[name]) for name in asked}
+    listed = None if options.covariates is None else header.find_all(options.covariates, "covariate")
+    named = [*(listed or []), *exact, *(order or []), *bins]
+    for name in named:
+        if name in taken:
+            raise InputError(f"The column {name!r} cannot be both the {taken[name]} and a covariate.")
+    if both := [name for name in order or [] if name in exact]:
+        raise InputError(f"exact never drops {show(both)}, but order does. Take it out of one of them.")
+
+    if listed is None:
+        covariates = [name for name in data.columns if name not in taken]
+    else:
+        covariates = list(dict.fromkeys(listed + exact))
+        if strays := list(dict.fromkeys(name for name in named if name not in covariates)):
+            raise InputError(f"order or bins names {show(strays)}, which covariates does not list.")
+    if len(covariates) > MOST_COVARIATES:
+        raise InputError(
+            f"There are {len(covariates):,} covariates; the most is {MOST_COVARIATES:,}. "
+            "Choose some with `covariates`."
+        )
+    return _Roles(treatment, outcome, id_column, covariates, set(named), exact, order, bins)
+
+
+def _check_ids(name: Hashable, summary: ColumnSummary, n_rows: int) -> None:
+    if summary.present < n_rows:
+        raise InputError(f"The id column {name!r} is missing in {n_rows - summary.present:,} rows.")
+    if summary.distinct < n_rows:
+        raise InputError(f"The id column {name!r} repeats: {summary.distinct:,} values in {n_rows:,} rows.")
+    if summary.kind != "category" and not summary.whole:
+        raise InputError(f"The id column {name!r} must hold whole numbers or text.")
+
+
+def _usable_covariates(
+    roles: _Roles, summaries: Mapping[Hashable, ColumnSummary]
+) -> tuple[list[Hashable], list[str]]:
+    reasons: dict[Hashable, str] = {}
+    ids = []
+    for name in roles.covariates:
+        summary = summaries[name]
+        if summary.kind == "unusable" or summary.present == 0:
+            fault = "made of lists or other nested values" if summary.kind == "unusable" else "empty"
+            if name in roles.named:
+                raise InputError(f"The covariate {name!r} is {fault}. Leave it out.")
+            reasons[name] = fault
+        elif name not in roles.named and _looks_like_id(name, summary):
+            ids.append(name)
+    if len(reasons) + len(ids) < len(roles.covariates):
+        reasons |= dict.fromkeys(ids, "an id, with a different value in each row (`covariates` can name it)")
+    usable = [name for name in roles.covariates if name not in reasons]
+    if not usable:
+        raise InputError("There is no covariate to match on: no usable column beside treatment and outcome.")
+    notes = [
+        f"Left out as {reason}: {show([name for name in reasons if reasons[name] == reason], most=12)}."
+        for reason in dict.fromkeys(reasons.values())
+    ]
+    return usable, notes
+
+
+def _looks_like_id(name: Hashable, summary: ColumnSummary) -> bool:
+    if summary.distinct < max(summary.present, 2) or not (summary.kind == "category" or summary.whole):
+        return False
+    # Distinct whole numbers that are spread thinly are a measurement, such as an income.
+    is_dense = summary.kind == "category" or summary.maximum - summary.minimum < 10 * summary.present
+    return bool(_ID_NAME.search(str(name))) or (summary.present > MOST_WHOLE_CODES and is_dense)
+
+
+def _with_holdout(columns: list[Column], holdout: Source) -> list[Column]:
+    if holdout.n_rows == 0:
+        raise InputError("The holdout has no rows.")
+    header = Header(holdout.columns, "holdout")
+    roles = ["treatment", "outcome"] + ["covariate"] * (len(columns) - 2)
+    names = [header.find(column.name, role) for column, role in zip(columns, roles, strict=True)]
+    joined = [
+        Column((*column.sources, holdout), (column.name, name), (*column.summaries, summary))
+        for column, name, summary in zip(columns, names, holdout.summaries(names), strict=True)
+    ]
+    for column in joined:
+        if column.kind == "unusable" or column.summaries[1].present == 0:
+            raise InputError(f"The holdout's column {column.names[1]!r} is empty, or holds nested values.")
+    return joined

@@ -1,0 +1,49 @@
+"""What the encoding needs to know about a table, wherever its rows are."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+Kind = Literal["number", "date", "category", "unusable"]
+
+
+@dataclass(frozen=True)
+class ColumnSummary:
+    """One column over all rows. NULL and NaN are not values; a date counts as its seconds since 1970 (UTC)."""
+
+    kind: Kind  # text, booleans and declared categories are "category"; lists and the like are "unusable"
+    present: int  # rows that have a value
+    distinct: int
+    whole: bool = False  # a number column whose values are all whole
+    minimum: float = 0.0  # of a number or date column
+    maximum: float = 0.0
+    declared: tuple[Any, ...] = ()  # the categories that its type declares, in order, used or not
+
+
+class Source(Protocol):
+    """A table that answers questions about its columns without handing over its rows."""
+
+    @property
+    def columns(self) -> Sequence[Hashable]: ...
+
+    @property
+    def n_rows(self) -> int: ...
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What was merged, skipped or guessed in reading it."""
+
+    @property
+    def label_codes(self) -> Mapping[Any, Mapping[Any, Any]]:
+        """For a column with value labels, the number behind each label."""
+
+    def summaries(self, names: Sequence[Hashable]) -> list[ColumnSummary]:
+        """Called once, with every column that the run may use, before the two methods below."""
+
+    def value_counts(self, name: Hashable) -> tuple[list[Any], list[int]]:
+        """The distinct values, as plain Python objects in any order, and the rows that hold each."""
+
+    def order_statistics(self, name: Hashable, ranks: np.ndarray) -> np.ndarray:
+        """The values, as floats, at these rising ranks (from 0) of a number or date column."""

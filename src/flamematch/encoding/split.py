@@ -1,0 +1,61 @@
+"""The seeded holdout split, which every engine computes alike from the rows' ids.
+
+Each row gets a draw from its id: its position from 0 unless there is an id column, and for a text id the
+first 15 hexadecimal digits of the MD5 of its UTF-8. In each arm, among the rows that are not excluded, those
+with a draw up to the `holdout_size`-th smallest are held out. No step passes 2**63, so SQL can do the same.
+"""
+
+import hashlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from flamematch.compiling import kernel
+from flamematch.errors import InputError
+
+PRIME = 2**31 - 1  # the fifth power permutes the numbers below it
+
+
+def seed_offsets(seed: int) -> tuple[int, int]:
+    digest = hashlib.sha256(str(int(seed)).encode()).digest()
+    return int.from_bytes(digest[:8], "big") % PRIME, int.from_bytes(digest[8:16], "big") % PRIME
+
+
+def number_text_ids(ids: Iterable[str]) -> np.ndarray:
+    digests = (hashlib.md5(text.encode(), usedforsecurity=False).hexdigest() for text in ids)
+    return np.fromiter((int(digest[:15], 16) for digest in digests), np.int64)
+
+
+@kernel
+def draws(ids: np.ndarray, first_offset: int, second_offset: int) -> np.ndarray:
+    """A pseudo-random number below `PRIME` for each id. The remainder is never negative; the quotient floors."""
+    prime = np.uint64(PRIME)
+    drawn = np.empty(len(ids), np.int32)
+    for i in range(len(ids)):
+        x = np.uint64(ids[i] % PRIME + first_offset) % prime
+        square = x * x % prime
+        x = square * square % prime * x % prime
+        x = (x + np.uint64(ids[i] // PRIME % PRIME + second_offset)) % prime
+        square = x * x % prime
+        drawn[i] = square * square % prime * x % prime
+    return drawn
+
+
+def holdout_size(usable: int, share: float, arm: str) -> int:
+    """How many of an arm's usable rows to hold out: at least one, and never all."""
+    if usable < 2:
+        raise InputError(
+            f"There is only one {arm} row, too few to set a holdout aside. "
+            "Give a holdout table, or fix the drops with `order` (an empty order is plain exact matching)."
+        )
+    return min(max(round(share * usable), 1), usable - 1)
+
+
+def check_arms(treated: int, control: int, table: str) -> None:
+    """Refuse a table ("data" or "holdout") in which an arm has no usable row."""
+    for arm, count in [("treated", treated), ("control", control)]:
+        if count == 0:
+            raise InputError(
+                f"The {table} has no usable {arm} row. A row needs a treatment and an outcome "
+                "and, with missing='drop', every covariate."
+            )

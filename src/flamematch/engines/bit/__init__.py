@@ -1,0 +1,1 @@
+"""FLAME-bit: matching in memory on packed keys."""

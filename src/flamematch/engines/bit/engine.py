@@ -1,0 +1,122 @@
+"""The in-memory engine."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from flamematch.encoding.plan import Plan
+from flamematch.encoding.split import check_arms, draws, holdout_size, number_text_ids, seed_offsets
+from flamematch.engines.bit.frame import FrameSource
+from flamematch.engines.bit.gram import holdout_moments
+from flamematch.engines.bit.matches import MemoryMatches
+from flamematch.engines.bit.packing import PackedRows, pack_rows
+from flamematch.engines.bit.pool import Pool
+from flamematch.engines.bit.workers import Workers
+from flamematch.engines.layout import Layout
+from flamematch.engines.protocol import Moments, NewMatches, RowCounts, Status
+from flamematch.errors import InputError
+from flamematch.options import Options
+from flamematch.reading.tables import read_table
+
+MOST_ROWS = 2**31 - 2
+
+
+class BitEngine:
+    name = "bit"
+
+    def __init__(self, data: Any, holdout: Any, options: Options) -> None:
+        if options.memory_limit is not None:
+            raise InputError(
+                "The bit engine cannot honour memory_limit: it does not spill. Use engine 'duckdb'."
+            )
+        self._options = options
+        self._workers = Workers(options.threads)
+        self.data = FrameSource(read_table(data, options.read), self._workers)
+        self.holdout = (
+            None if holdout is None else FrameSource(read_table(holdout, options.read), self._workers)
+        )
+        if self.data.n_rows > MOST_ROWS:
+            raise InputError(f"The bit engine takes at most {MOST_ROWS:,} rows. Use a database engine.")
+
+    def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
+        layout = Layout(plan.key_sizes())
+        self._rows = rows = pack_rows(
+            self.data, {name: name for name in holdout_names}, plan, layout, self._workers
+        )
+        check_arms(*_count_arms(rows, rows.usable), "data")
+        set_aside = self._draw_holdout(plan)
+        self._training, self._is_training = rows, set_aside
+        if self.holdout is not None:
+            self._training = pack_rows(self.holdout, holdout_names, plan, layout, self._workers)
+            self._is_training = self._training.usable
+            check_arms(*_count_arms(self._training, self._is_training), "holdout")
+
+        eligible = rows.usable & ~set_aside
+        self._status = np.full(len(eligible), Status.UNMATCHED, np.int8)
+        self._status[set_aside], self._status[~rows.usable] = Status.HOLDOUT, Status.EXCLUDED
+        merges = self._options.algorithm == "flame" and not self._options.replace
+        self._pool = Pool(rows, eligible, merges, self._options.replace, self._workers)
+        held_out, excluded = int(np.count_nonzero(set_aside)), int(np.count_nonzero(~rows.usable))
+        return RowCounts(*_count_arms(rows, eligible), held_out, excluded)
+
+    def _draw_holdout(self, plan: Plan) -> np.ndarray:
+        rows = self._rows
+        set_aside = np.zeros(len(rows.usable), bool)
+        if plan.holdout_share is not None:
+            drawn = draws(self._ids(plan), *seed_offsets(self._options.seed))
+            for arm, word in enumerate(("control", "treated")):
+                in_arm = rows.usable & (rows.treated == arm)
+                arm_draws = drawn.compress(in_arm)
+                last = holdout_size(len(arm_draws), plan.holdout_share, word) - 1
+                arm_draws.partition(last)
+                set_aside |= in_arm & (drawn <= arm_draws[last])
+        return set_aside
+
+    def _ids(self, plan: Plan) -> np.ndarray:
+        if plan.id_column is None:
+            return np.arange(self.data.n_rows, dtype=np.int64)
+        ids = self.data.frame[plan.id_column]
+        return (
+            ids.to_numpy(np.int64, copy=True) if ids.dtype.kind in "iuf" else number_text_ids(map(str, ids))
+        )
+
+    def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
+        return holdout_moments(self._training, self._is_training, features, self._workers)
+
+    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows, chosen = self._training, self._is_training
+        codes = np.column_stack([rows.codes(j)[chosen] for j in range(len(rows.plan.covariates))])
+        return codes, rows.treated[chosen], rows.outcome[chosen]
+
+    def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
+        return self._pool.would_match(kept, candidates)
+
+    def match(self, kept: Sequence[int], level: int) -> NewMatches:
+        return self._pool.match(kept, level)
+
+    def finish(self) -> MemoryMatches:
+        self.close()
+        rows, pool = self._rows, self._pool
+        groups = pool.own_groups()
+        covariates = enumerate(rows.plan.covariates)
+        return MemoryMatches(
+            covariates=rows.plan.covariates,
+            rows=self.data.frame.copy(deep=False),
+            status=self._status * (groups < 0),  # `Status.MATCHED` is 0
+            treated=rows.treated,
+            outcome=rows.outcome,
+            own_groups=groups,
+            group_levels=np.concatenate([np.empty(0, np.int32), *pool.group_levels]),
+            members=np.concatenate(pool.members, axis=1) if pool.members else None,
+            codes=rows.codes,
+            measures={j: self.data[c.name].numbers() for j, c in covariates if c.is_measured},
+        )
+
+    def close(self) -> None:
+        self._workers.close()
+
+
+def _count_arms(rows: PackedRows, chosen: np.ndarray) -> tuple[int, int]:
+    treated = int(np.count_nonzero(chosen & (rows.treated == 1)))
+    return treated, int(np.count_nonzero(chosen)) - treated

@@ -1,0 +1,180 @@
+"""A pandas frame as a source: each column's values, counted once and kept as small integers."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flamematch.compiling import kernel
+from flamematch.encoding.plan import Covariate, code_dtype
+from flamematch.encoding.source import ColumnSummary
+from flamematch.engines.bit.workers import Workers
+from flamematch.reading.tables import Table
+
+_GLANCE = 512  # rows looked at to guess whether a column is continuous
+
+
+@dataclass(frozen=True)
+class Slots:
+    """A column as `values[slots]`, where a value of None is missing."""
+
+    slots: np.ndarray
+    values: list[Any]
+    counts: list[int]
+
+
+@kernel
+def _count_bytes(slots: np.ndarray) -> np.ndarray:
+    # Four tallies in turn: a run of equal values would otherwise wait on one counter.
+    counts = np.zeros(1024, np.int64)
+    for quad in range(len(slots) // 4):
+        for turn in range(4):
+            counts[turn * 256 + slots[4 * quad + turn]] += 1
+    for i in range(len(slots) // 4 * 4, len(slots)):
+        counts[slots[i]] += 1
+    for slot in range(256):
+        counts[slot] += counts[256 + slot] + counts[512 + slot] + counts[768 + slot]
+    return counts
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """A read-only view: pandas hands out both kinds of array, and numba would compile for each."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class FrameColumn:
+    def __init__(self, series: pd.Series) -> None:
+        self._series = series
+        dtype = series.dtype
+        self._kind = "O" if isinstance(dtype, pd.CategoricalDtype) else dtype.kind
+        self._is_plain_integer = isinstance(dtype, np.dtype) and dtype.kind in "iu"
+
+    def summarise(self) -> ColumnSummary:
+        if self._kind in "iuf" and (self._small_integers or not self._seems_continuous()):
+            values, counts = self.value_counts()
+            whole = self._kind != "f" or all(value % 1 == 0 for value in values)
+            low, high = min(values, default=0), max(values, default=0)
+            return ColumnSummary("number", sum(counts), len(values), whole, low, high)
+        if self._kind in "iufMm":
+            ordered = self._ordered
+            if len(ordered) == 0:
+                return ColumnSummary("number", 0, 0)
+            is_date = self._kind == "M"
+            distinct = int(np.count_nonzero(ordered[1:] != ordered[:-1])) + 1
+            whole = not is_date and bool(
+                np.isfinite(ordered[[0, -1]]).all() and (ordered == ordered.round()).all()
+            )
+            low, high = float(ordered[0]), float(ordered[-1])
+            return ColumnSummary("date" if is_date else "number", len(ordered), distinct, whole, low, high)
+        try:
+            values, counts = self.value_counts()
+        except (TypeError, NotImplementedError):  # values that cannot be hashed
+            return ColumnSummary("unusable", len(self._series), 0)
+        dtype = self._series.dtype
+        declared = tuple(dtype.categories.tolist()) if isinstance(dtype, pd.CategoricalDtype) else ()
+        return ColumnSummary("category", sum(counts), len(values), declared=declared)
+
+    def value_counts(self) -> tuple[list[Any], list[int]]:
+        held = self._slots
+        used = [slot for slot, count in enumerate(held.counts) if count and held.values[slot] is not None]
+        return [held.values[slot] for slot in used], [held.counts[slot] for slot in used]
+
+    def order_statistics(self, ranks: np.ndarray) -> np.ndarray:
+        return self._ordered[ranks].astype(float)
+
+    def numbers(self) -> np.ndarray:
+        """A copy as floats, with NaN for missing. Dates and durations are in seconds."""
+        series = self._series
+        if self._kind == "M":
+            series = pd.to_datetime(series, utc=True) - pd.Timestamp(0, tz="UTC").as_unit("s")
+        if self._kind in "Mm":
+            series = series.dt.total_seconds()
+        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+    def recode(self, lookup: Mapping[Any, Any], otherwise: Any, dtype: Any) -> np.ndarray:
+        table = np.array([lookup.get(value, otherwise) for value in self._slots.values], dtype)
+        return table.take(self._slots.slots)
+
+    def coded(self, covariate: Covariate) -> tuple[np.ndarray, np.ndarray]:
+        """A slot for each row, and the covariate's code for each slot."""
+        if covariate.lookup is not None:
+            codes = [covariate.lookup.get(value, covariate.null_code) for value in self._slots.values]
+            return self._slots.slots, np.array(codes, np.uint64)
+        numbers = self.numbers()
+        slots = np.searchsorted(np.array(covariate.edges, float), numbers).astype(code_dtype(covariate.size))
+        slots[np.isnan(numbers)] = covariate.null_code
+        return slots, np.arange(covariate.size, dtype=np.uint64)
+
+    def _seems_continuous(self) -> bool:
+        return 2 * len(self._series.array[:_GLANCE].unique()) > _GLANCE
+
+    @cached_property
+    def _ordered(self) -> np.ndarray:
+        if self._kind in "iu":  # ids past 2**53 would merge as floats
+            return np.sort(self._series.dropna().to_numpy())
+        numbers = self.numbers()
+        numbers.sort()
+        return numbers[: np.searchsorted(numbers, np.nan)]
+
+    @cached_property
+    def _small_integers(self) -> Slots | None:
+        """The commonest kind of column needs no hashing: a value less the smallest one is its slot."""
+        if not self._is_plain_integer:
+            return None
+        integers = np.ascontiguousarray(self._series.to_numpy())
+        low, high = 0, int(np.bitwise_or.reduce(integers))  # one pass bounds both ends
+        if not 0 <= high < 256:
+            low, high = int(integers.min()), int(integers.max())
+            if high - low > 255:
+                return None
+        slots = (integers - low if low else integers).astype(np.uint8, copy=False)
+        return Slots(
+            slots, list(range(low, high + 1)), _count_bytes(frozen(slots))[: high - low + 1].tolist()
+        )
+
+    @cached_property
+    def _slots(self) -> Slots:
+        if self._small_integers:
+            return self._small_integers
+        positions, distinct = pd.factorize(self._series)
+        values = [None, *(_plain(value) for value in distinct.tolist())]
+        positions += 1
+        counts = np.bincount(positions, minlength=len(values)).tolist()
+        return Slots(positions.astype(code_dtype(len(values))), values, counts)
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    return None if isinstance(value, float) and value != value else value  # Arrow keeps NaN apart from null
+
+
+class FrameSource:
+    """The `Source` of a table in memory."""
+
+    def __init__(self, table: Table, workers: Workers) -> None:
+        self.frame = table.frame
+        self.columns: list[Hashable] = table.frame.columns.tolist()
+        self.n_rows = len(table.frame)
+        self.notes = table.notes
+        self.label_codes = table.codes
+        self._workers = workers
+        self._columns: dict[Hashable, FrameColumn] = {}
+
+    def __getitem__(self, name: Hashable) -> FrameColumn:
+        return self._columns[name]
+
+    def summaries(self, names: Sequence[Hashable]) -> list[ColumnSummary]:
+        columns = [FrameColumn(self.frame[name]) for name in names]
+        self._columns.update(zip(names, columns, strict=True))
+        return self._workers.map(FrameColumn.summarise, columns, self.n_rows)
+
+    def value_counts(self, name: Hashable) -> tuple[list[Any], list[int]]:
+        return self[name].value_counts()
+
+    def order_statistics(self, name: Hashable, ranks: np.ndarray) -> np.ndarray:
+        return self[name].order_statistics(ranks)

@@ -1,0 +1,75 @@
+"""Packs the rows of a frame into keys, as the plan says."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from flamematch.compiling import kernel
+from flamematch.encoding.plan import Plan, code_dtype
+from flamematch.engines.bit.frame import FrameSource, frozen
+from flamematch.engines.bit.workers import Workers
+from flamematch.engines.layout import Layout
+
+_BLOCK = 1 << 16  # rows whose word stays in cache while its covariates are added
+
+
+@dataclass(frozen=True)
+class PackedRows:
+    plan: Plan
+    layout: Layout
+    keys: np.ndarray  # [row, word]
+    treated: np.ndarray  # -1 where missing
+    outcome: np.ndarray
+    usable: np.ndarray
+
+    def codes(self, j: int) -> np.ndarray:
+        size = self.plan.covariates[j].size
+        field = (self.keys[:, self.layout.words[j]] & self.layout.fields[j]) >> np.uint64(
+            self.layout.shifts[j]
+        )
+        return np.minimum(field, size - 1).astype(code_dtype(size))  # undoes `keeps_missing_apart`
+
+
+@kernel
+def _add_field(word: np.ndarray, slots: np.ndarray, shifted_codes: np.ndarray) -> None:
+    for i in range(len(word)):
+        word[i] |= shifted_codes[np.uint32(slots[i])]
+
+
+def pack_rows(
+    source: FrameSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: Layout, workers: Workers
+) -> PackedRows:
+    """`names` gives each planned column's name in this source."""
+    n = source.n_rows
+    treated = source[names[plan.treatment.name]].recode(plan.treatment.lookup, -1, np.int8)
+    column = source[names[plan.outcome.name]]
+    outcome = (
+        column.numbers() if plan.outcome.lookup is None else column.recode(plan.outcome.lookup, np.nan, float)
+    )
+    usable = (treated >= 0) & ~np.isnan(outcome)
+
+    coded = workers.map(lambda covariate: source[names[covariate.name]].coded(covariate), plan.covariates, n)
+    fields: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(layout.n_words)]
+    for j, (covariate, (slots, codes)) in enumerate(zip(plan.covariates, coded, strict=True)):
+        if covariate.missing_code is not None and plan.missing in ("drop", "never"):
+            is_missing = (codes == covariate.missing_code)[slots]
+            if plan.missing == "drop":
+                usable &= ~is_missing
+            else:
+                slots = np.where(is_missing & (treated == 1), np.int32(len(codes)), slots)
+                codes = np.append(codes, np.uint64(covariate.size))
+        fields[layout.words[j]].append((frozen(slots), codes << np.uint64(layout.shifts[j])))
+
+    keys = np.empty((n, layout.n_words), np.uint64)
+
+    def pack_block(start: int) -> None:
+        rows = slice(start, min(start + _BLOCK, n))
+        for w, word_fields in enumerate(fields):
+            word = np.zeros(rows.stop - start, np.uint64)
+            for slots, shifted_codes in word_fields:
+                _add_field(word, slots[rows], shifted_codes)
+            keys[rows, w] = word
+
+    workers.map(pack_block, range(0, n, _BLOCK), n)
+    return PackedRows(plan, layout, keys, treated, outcome, usable)

@@ -1,0 +1,29 @@
+"""Where each covariate's code sits in a key of several words."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+
+class Layout:
+    """Each covariate has bits of its own within one word, so equal keys mean equal codes at any width."""
+
+    def __init__(self, sizes: Sequence[int], word_bits: int = 64) -> None:
+        self.widths = np.array([max(size - 1, 1).bit_length() for size in sizes], np.int64)
+        self.words = np.zeros(len(sizes), np.int64)
+        self.shifts = np.zeros(len(sizes), np.int64)
+        word = used = 0
+        for j, width in enumerate(self.widths.tolist()):
+            if used + width > word_bits:
+                word, used = word + 1, 0
+            self.words[j], self.shifts[j] = word, used
+            used += width
+        self.n_words = word + 1
+        self.fields = ((1 << self.widths) - 1).astype(np.uint64) << self.shifts.astype(np.uint64)
+
+    def mask(self, covariates: Iterable[int]) -> np.ndarray:
+        """For each word, the bits of these covariates."""
+        chosen = np.fromiter(covariates, np.int64)
+        mask = np.zeros(self.n_words, np.uint64)
+        np.add.at(mask, self.words[chosen], self.fields[chosen])
+        return mask

@@ -1,0 +1,27 @@
+"""What the search asks of an error model."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+
+class ErrorModel(Protocol):
+    """PE is the treated arm's mean squared error plus the control arm's, on the holdout."""
+
+    @property
+    def pe_none(self) -> float:
+        """PE with no covariate."""
+
+    @property
+    def pe_all(self) -> float:
+        """PE with every covariate."""
+
+    @property
+    def pe_unseen(self) -> float:
+        """An estimate of the PE with every covariate on rows that the model was not fitted to."""
+
+    def pe_without(self, sets: Sequence[Sequence[int]]) -> np.ndarray:
+        """For each set of covariates, the PE if it too were dropped."""
+
+    def drop(self, covariate: int) -> None: ...

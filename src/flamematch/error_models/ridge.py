@@ -1,0 +1,132 @@
+"""The default error model: a ridge for each arm, fitted once from its Gram matrix and never refitted.
+
+The intercept is free, so a covariate's coefficients sum to 0. The fit therefore works on orthonormal contrasts,
+one fewer than the indicators, and is the same fit.
+"""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from flamematch.engines.protocol import Moments
+from flamematch.error_models.downdating import errors_without, remove_coefficients
+from flamematch.error_models.features import Features
+
+PENALTIES = 10 ** np.arange(-2, 5.1, 0.5)
+
+
+@dataclass
+class _ArmFit:
+    n: int
+    penalty: float
+    inverse: np.ndarray  # of the penalised Gram matrix; its top left corner is the part still in use
+    coefficients: np.ndarray
+    objective: float  # the squared errors plus the penalty's share
+    unseen_error: float
+
+
+class RidgeModel:
+    def __init__(self, features: Features, arms: Sequence[Moments]) -> None:
+        self._contrasts = contrasts = _Contrasts(features.sizes)
+        with _few_threads(contrasts.count):
+            self._fits = [_fit(moments, contrasts) for moments in arms]
+        self.penalties = [fit.penalty for fit in self._fits]
+        # For each arm and covariate, each category's part in the full model's prediction.
+        expanded = [contrasts.expand(fit.coefficients) for fit in self._fits]
+        self.effects = [[by_feature[codes] for codes in features.by_code] for by_feature in expanded]
+
+        self._owners = np.repeat(np.arange(len(features.sizes)), features.sizes - 1).tolist()
+        self._places: list[list[int]] = [[] for _ in features.sizes]
+        for place, owner in enumerate(self._owners):
+            self._places[owner].append(place)
+        self.pe_none = sum(moments.squares / moments.n for moments in arms)
+        self.pe_all = float(self.pe_without([()])[0])
+        self.pe_unseen = sum(fit.unseen_error for fit in self._fits)
+
+    def pe_without(self, sets: Sequence[Sequence[int]]) -> np.ndarray:
+        places: list[int] = []
+        ends = [0]
+        for covariates in sets:
+            for j in covariates:
+                places += self._places[j]
+            ends.append(len(places))
+        blocks = np.array(places, np.int64), np.array(ends, np.int64), len(self._owners)
+        control, treated = (
+            errors_without(fit.inverse, fit.coefficients, fit.objective, fit.penalty, *blocks) / fit.n
+            for fit in self._fits
+        )
+        return control + treated
+
+    def drop(self, covariate: int) -> None:
+        # From the back, since the last coefficient in use moves into each place that is freed.
+        places = sorted(self._places[covariate], reverse=True)
+        for fit in self._fits:
+            removed = np.array(places, np.int64)
+            fit.objective += remove_coefficients(fit.inverse, fit.coefficients, removed, len(self._owners))
+        for place in places:
+            last, owner = len(self._owners) - 1, self._owners.pop()
+            if place != last:
+                self._owners[place] = owner
+                self._places[owner][self._places[owner].index(last)] = place
+        self._places[covariate] = []
+
+
+class _Contrasts:
+    """For each covariate, the reflection that sends the constant to its first indicator, which is left out."""
+
+    def __init__(self, sizes: np.ndarray) -> None:
+        self._sizes, self._roots = sizes, np.sqrt(sizes)
+        self._firsts = np.cumsum(sizes) - sizes
+        self._others = np.delete(np.arange(sizes.sum()), self._firsts)
+        self.count = len(self._others)
+
+    def reduce(self, by_feature: np.ndarray) -> np.ndarray:
+        """Along the last axis."""
+        totals = np.add.reduceat(by_feature, self._firsts, axis=-1)
+        shared = (totals / self._roots + by_feature[..., self._firsts]) / (self._roots + 1)
+        return by_feature.take(self._others, axis=-1) - np.repeat(shared, self._sizes - 1, axis=-1)
+
+    def expand(self, by_contrast: np.ndarray) -> np.ndarray:
+        by_feature = np.zeros(self._sizes.sum())
+        by_feature[self._others] = by_contrast
+        shared = np.add.reduceat(by_feature, self._firsts) / (self._roots + 1)
+        by_feature -= np.repeat(shared / self._roots, self._sizes)
+        by_feature[self._firsts] -= shared
+        return by_feature
+
+
+def _fit(moments: Moments, contrasts: _Contrasts) -> _ArmFit:
+    """Choose the penalty by generalised cross-validation."""
+    n = moments.n
+    totals = contrasts.reduce(moments.pair_counts.diagonal())
+    gram = contrasts.reduce(contrasts.reduce(moments.pair_counts).T)
+    gram -= np.outer(totals, totals / n)
+    eigenvalues, vectors = np.linalg.eigh(gram)
+    eigenvalues = np.maximum(eigenvalues, 0)
+    targets = contrasts.reduce(moments.outcome_sums) @ vectors
+
+    shrunk = eigenvalues + PENALTIES[:, None]
+    objectives = moments.squares - (targets**2 / shrunk).sum(axis=1)
+    errors = np.maximum(objectives - PENALTIES * ((targets / shrunk) ** 2).sum(axis=1), 0)
+    spare = n - 1 - (eigenvalues / shrunk).sum(axis=1)
+    # With less than one degree of freedom to spare, a fit passes through every row whatever the outcome.
+    scores = np.where(spare >= 1, n * errors / np.maximum(spare, 1) ** 2, np.inf)
+    best = int(np.argmin(scores))
+
+    coefficients = vectors @ (targets / shrunk[best])
+    vectors /= np.sqrt(shrunk[best])
+    unseen_error = min(float(scores[best]), moments.squares / n)
+    return _ArmFit(
+        n, float(PENALTIES[best]), vectors @ vectors.T, coefficients, objectives[best], unseen_error
+    )
+
+
+def _few_threads(size: int) -> AbstractContextManager[object]:
+    """On a middling matrix, BLAS threads gain nothing and then spin on the cores that matching needs."""
+    if not 64 < size < 1_000:
+        return nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")

@@ -1,0 +1,90 @@
+"""Runs the steps of a match in order: plan, encode, fit the error model, search."""
+
+from typing import Any
+
+from flamematch.encoding.plan import Plan
+from flamematch.encoding.planning import make_plan
+from flamematch.engines.protocol import Engine
+from flamematch.error_models.features import choose_features
+from flamematch.error_models.protocol import ErrorModel
+from flamematch.error_models.ridge import RidgeModel
+from flamematch.options import Options
+from flamematch.record import HoldoutFit, Record
+from flamematch.search.loop import search
+from flamematch.search.progress import progress_bar
+from flamematch.search.state import Step, Tally
+from flamematch.search.strategies import Learner, fixed_order
+from flamematch.search.tradeoff import DEFAULT_RULE, DefaultRule, choose_tradeoff
+
+
+def run(engine: Engine, options: Options, progress: bool, rule: DefaultRule = DEFAULT_RULE) -> Record:
+    plan, holdout_names = make_plan(engine.data, engine.holdout, options)
+    counts = engine.prepare(plan, holdout_names)
+    tally = Tally(counts.treated, counts.treated, counts.control)
+    first = Step(tuple(range(len(plan.covariates))), ())
+    settings = _settings(engine, plan, options)
+    fit = None
+    if engine.holdout is None and plan.holdout_share is None:
+        strategy = fixed_order(len(plan.covariates), plan.order)
+    else:
+        model, fit = _fit_error_model(engine, plan, options)
+        tradeoff = choose_tradeoff(model, options.C, options.epsilon, rule)
+        settings |= {
+            "C": tradeoff.C,
+            "epsilon": tradeoff.loose_epsilon,
+            "late_epsilon": tradeoff.tight_epsilon,
+        }
+        names = [covariate.name for covariate in plan.covariates]
+        learner = Learner(engine, model, tradeoff, tally, names, first.kept, plan.droppable)
+        strategies = {
+            "flame": learner.flame(),
+            "dame": learner.dame(),
+            "hybrid": learner.hybrid(options.flame_levels),
+        }
+        strategy, first = strategies[options.algorithm], first._replace(pe=model.pe_all)
+
+    with progress_bar(progress, len(plan.covariates) if options.algorithm == "flame" else None) as report:
+        levels, stop_reason = search(engine, first, strategy, tally, options, report)
+    if not any(level.groups for level in levels):
+        stop_reason = (
+            f"Nobody was matched: no treated unit and control agree on all the covariates that were kept. "
+            f"{stop_reason} Try fewer covariates, coarser bins, or allowing more covariates to be dropped."
+        )
+    return Record(plan, counts, levels, stop_reason, fit, settings)
+
+
+def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[ErrorModel, HoldoutFit]:
+    features = choose_features(plan.covariates)
+    arms = engine.holdout_moments(features.by_code)
+    ridge = RidgeModel(features, arms)  # whatever the model, it supplies the regression adjustment
+    model: ErrorModel = ridge
+    if _model_name(options.model) != "ridge":
+        from flamematch.error_models.cross_validated import CrossValidatedModel
+
+        model = CrossValidatedModel(options.model, features, *engine.holdout_rows(), options.seed)
+    rows = [moments.n for moments in arms]
+    return model, HoldoutFit(
+        model.pe_none, model.pe_all, model.pe_unseen, ridge.effects, rows, features.pooled
+    )
+
+
+def _model_name(model: Any) -> str:
+    return "ridge" if model is None else model if isinstance(model, str) else repr(model)
+
+
+def _settings(engine: Engine, plan: Plan, options: Options) -> dict[str, Any]:
+    return {
+        "engine": engine.name,
+        "algorithm": options.algorithm,
+        "replace": bool(options.replace),
+        "seed": int(options.seed),
+        "holdout": "table" if options.has_holdout_table else plan.holdout_share,
+        "model": _model_name(options.model),
+        "missing": options.missing,
+        "max_levels": None if options.max_levels is None else int(options.max_levels),
+        "stop_at_share": None if options.stop_at_share is None else float(options.stop_at_share),
+        "flame_levels": None if options.flame_levels is None else int(options.flame_levels),
+        "C": None,
+        "epsilon": None,
+        "late_epsilon": None,
+    }

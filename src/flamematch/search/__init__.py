@@ -1,0 +1,1 @@
+"""The search for the covariates to match on at each level."""

@@ -1,0 +1,51 @@
+"""The one search loop: match, ask the strategy for the next set of covariates, and match again."""
+
+from collections.abc import Callable
+
+from flamematch.engines.protocol import Engine
+from flamematch.options import Options
+from flamematch.search.state import Level, Step, Strategy, Tally
+
+MOST_DAME_LEVELS = 10_000  # unless `max_levels` says otherwise: p covariates make 2**p sets
+
+
+def search(
+    engine: Engine,
+    first: Step,
+    strategy: Strategy,
+    tally: Tally,
+    options: Options,
+    report: Callable[[Tally], None],
+) -> tuple[list[Level], str]:
+    """The levels from 0, and why there are no more."""
+    levels: list[Level] = []
+    step: Step | str = first
+    while isinstance(step, Step):
+        new = engine.match(step.kept, len(levels))
+        levels.append(Level(step, tally.bf(new.treated, new.control), *new))
+        tally.unmatched_treated -= new.treated
+        tally.unmatched_control -= new.control
+        report(tally)
+        step = _reason_to_stop(tally, len(levels) - 1, options) or next(strategy)
+    return levels, step
+
+
+def _reason_to_stop(tally: Tally, level: int, options: Options) -> str | None:
+    if tally.unmatched_treated == tally.unmatched_control == 0:
+        return "Every eligible unit is matched."
+    if not options.replace and tally.unmatched_treated == 0:
+        return "Every eligible treated unit is matched; the controls that are left have no partner."
+    if not options.replace and tally.unmatched_control == 0:
+        return (
+            "The controls are used up. Matching with replacement (`replace`) would match more treated units."
+        )
+    if options.stop_at_share is not None and tally.treated_share >= options.stop_at_share - 1e-12:
+        return f"{tally.treated_share:.1%} of the eligible treated are matched, which meets stop_at_share."
+    if level == options.max_levels:
+        return f"The search reached max_levels ({level:,}). Raise it to match more units."
+    if level == MOST_DAME_LEVELS and options.max_levels is None:
+        return (
+            f"DAME reached its limit of {level:,} sets of covariates. "
+            "Raise max_levels, or use algorithm 'hybrid' to narrow the covariates first."
+        )
+    return None

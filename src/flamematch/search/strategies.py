@@ -1,0 +1,116 @@
+"""The ways to choose each level's covariates: a fixed order, FLAME, DAME, and FLAME followed by DAME."""
+
+import heapq
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flamematch.engines.protocol import Engine
+from flamematch.error_models.protocol import ErrorModel
+from flamematch.errors import show
+from flamematch.search.state import ONE_LEFT, ONLY_EXACT_LEFT, Step, Strategy, Tally
+from flamematch.search.tradeoff import Tradeoff
+
+HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
+
+
+def fixed_order(n_covariates: int, order: Sequence[int] | None) -> Strategy:
+    """`order` is None when no covariate may be dropped."""
+    kept = tuple(range(n_covariates))
+    for j in order or ():
+        if len(kept) == 1:
+            yield ONE_LEFT
+        kept = tuple(k for k in kept if k != j)
+        yield Step(kept, (j,))
+    if order is None:
+        yield ONE_LEFT if n_covariates == 1 else ONLY_EXACT_LEFT
+    yield (
+        "Every covariate in `order` was dropped."
+        if order
+        else "`order` is empty, so this is plain exact matching."
+    )
+
+
+@dataclass
+class Learner:
+    """Chooses sets by their PE on the holdout. `kept` and `droppable` shrink as FLAME drops covariates."""
+
+    engine: Engine
+    model: ErrorModel
+    tradeoff: Tradeoff
+    tally: Tally
+    names: Sequence[Hashable]
+    kept: tuple[int, ...]
+    droppable: list[int]
+
+    def flame(self, levels: float = math.inf) -> Strategy:
+        """Drop, one at a time, the feasible covariate with the largest C x BF - PE."""
+        while levels > 0:
+            if len(self.kept) == 1 or not self.droppable:
+                yield self._nothing_left()
+            pes = self.model.pe_without([(j,) for j in self.droppable])
+            lowest = float(pes.min())
+            if lowest > self._limit():
+                yield self._too_costly([self.droppable[int(pes.argmin())]], lowest)
+            # BF is at most 2, so a candidate whose PE is over 2C above the lowest cannot win.
+            in_reach = min(self._limit(), lowest + 2 * self.tradeoff.C + 2 * self.tradeoff.rounding)
+            contenders = np.flatnonzero(pes <= in_reach).tolist()
+            choice = contenders[self._best([self.droppable[c] for c in contenders], pes[contenders])]
+            dropped = self.droppable.pop(choice)
+            self.model.drop(dropped)
+            self.kept = tuple(j for j in self.kept if j != dropped)
+            levels -= 1
+            yield Step(self.kept, (dropped,), float(pes[choice]))
+
+    def dame(self) -> Strategy:
+        """Try every set of covariates in order of PE, but never before a set that contains it."""
+        waiting: list[Any] = []
+        n_tried_parents: dict[tuple[int, ...], int] = {}
+        dropped: tuple[int, ...] = ()
+        while True:
+            ready = []
+            for j in self.droppable if len(dropped) + 1 < len(self.kept) else ():
+                if j not in dropped:
+                    child = tuple(sorted((*dropped, j)))
+                    n_tried_parents[child] = n_tried_parents.get(child, 0) + 1
+                    if n_tried_parents[child] == len(child):
+                        ready.append(child)
+            for child, pe in zip(ready, self.model.pe_without(ready).tolist() if ready else (), strict=True):
+                # PEs that are equal up to rounding go to the larger set, and then to the leftmost columns.
+                heapq.heappush(waiting, (round(pe / (self.tradeoff.rounding or 1)), len(child), child, pe))
+            if not waiting:
+                yield "Every set of covariates has been tried."
+            *_, dropped, pe = heapq.heappop(waiting)
+            if pe > self._limit():
+                yield self._too_costly(dropped, pe)
+            yield Step(tuple(j for j in self.kept if j not in dropped), dropped, pe)
+
+    def hybrid(self, flame_levels: int | None) -> Strategy:
+        yield from self.flame(
+            len(self.droppable) - HYBRID_DAME_COVARIATES if flame_levels is None else flame_levels
+        )
+        yield from self.dame()
+
+    def _best(self, candidates: list[int], pes: np.ndarray) -> int:
+        scores = -pes
+        if len(candidates) > 1 and self.tradeoff.C > 0:
+            control, treated = self.engine.would_match(self.kept, candidates).T
+            scores += self.tradeoff.C * self.tally.bf(treated, control)
+        return int((scores >= scores.max() - self.tradeoff.rounding).argmax())  # a tie goes to the leftmost
+
+    def _limit(self) -> float:
+        return self.model.pe_all + self.tradeoff.epsilon(self.tally.treated_share) + self.tradeoff.rounding
+
+    def _nothing_left(self) -> str:
+        return ONE_LEFT if len(self.kept) == 1 else ONLY_EXACT_LEFT
+
+    def _too_costly(self, covariates: Sequence[int], pe: float) -> str:
+        return (
+            f"The covariates that are left matter too much to drop: without {show(self.names[j] for j in covariates)}, "
+            f"the cheapest choice, prediction error would be {pe - self.model.pe_all:.3g} above that with all of "
+            f"them, and epsilon allows {self.tradeoff.epsilon(self.tally.treated_share):.3g}. "
+            "A larger epsilon matches more units, less exactly."
+        )

@@ -14,6 +14,10 @@ class Verdict(StrEnum):
     FAILS = "FAILS"
 
 
+def holds_if(passed: bool) -> Verdict:
+    return Verdict.HOLDS if passed else Verdict.FAILS
+
+
 @dataclass(frozen=True)
 class Finding:
     statement: str
@@ -21,7 +25,3 @@ class Finding:
     evidence: list[str]  # one sentence or two a line
     measurements: dict[str, Any] = field(default_factory=dict)  # for the ledger of claims
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file stem
-
-
-def holds_if(passed: bool) -> Verdict:
-    return Verdict.HOLDS if passed else Verdict.FAILS

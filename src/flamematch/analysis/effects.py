@@ -34,8 +34,10 @@ class Effect:
         name = self.estimand.upper() + (
             "" if self.measure == "difference" else f" {self.measure.replace('_', ' ')}"
         )
+        if math.isnan(self.std_error):
+            return f"{name} {self.estimate:.4g} (too few units for an interval)"
         interval = f"{100 * self.confidence:g}% interval {self.ci_low:.4g} to {self.ci_high:.4g}"
-        return f"{name} {self.estimate:.4g} ({'too few units for an interval' if math.isnan(self.std_error) else interval})"
+        return f"{name} {self.estimate:.4g} ({interval})"
 
 
 @dataclass(frozen=True)

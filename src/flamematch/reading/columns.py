@@ -13,18 +13,26 @@ from flamematch.reading.surveys import Survey, decimal_marks
 
 _GLANCE = 16  # values tried first, because a cast that fails is slow
 _EXACT_DIGITS = 15
+_USUAL_MARKS = {",": ".", ";": ","}  # the decimal mark that goes with a delimiter
 
 
 class TextColumn(Survey):
     """A column that is surveyed part by part, then converted part by part."""
 
     def add(self, text: pa.Array) -> None:
-        if not self.filled or not (self.marks or self.orders):
-            self.learn(text[:_GLANCE].drop_null().to_pylist())
-        if not (self.marks or self.orders):
+        if not self.filled:
+            self.learn(dict.fromkeys(filter(None, text[:_GLANCE].to_pylist())))
+        if self._holds_nothing_new(text):
             return
-        if not (self.filled and self.marks and self._cast(text, surveying=True) is not None):
-            self.learn(text.unique().drop_null().to_pylist())
+        distinct = text.unique().drop_null()
+        self.learn(distinct[: 4 * _GLANCE].to_pylist())
+        if not self._holds_nothing_new(distinct):
+            self.learn(distinct[4 * _GLANCE :].to_pylist())
+
+    def _holds_nothing_new(self, text: pa.Array) -> bool:
+        if not self.filled:
+            return False
+        return self._cast(text, surveying=True) is not None if self.marks else not self.orders
 
     @property
     def type(self) -> pa.DataType:
@@ -95,12 +103,16 @@ def _may_be_codes(text: pa.Array, whole: bool) -> bool:
 
 def settle_columns(columns: Mapping[str, TextColumn], delimiter: str | None) -> None:
     """Let the columns that can be read in one way only decide for those that can be read in two."""
-    marks = {c.proves for c in columns.values() if c.kind == "number" and c.proves}
+    proven = {column.proves for column in columns.values() if column.kind == "number" and column.proves}
     orders = {min(c.orders) for c in columns.values() if c.kind == "date" and len(c.orders) == 1}
-    if delimiter == ",":
-        marks.discard(",")  # there "1,2" is as likely a list of answers, so it says nothing about 1.234
+    mark = min(proven) if len(proven) == 1 else None
     for column in columns.values():
-        column.settle(min(marks) if len(marks) == 1 else None, min(orders) if len(orders) == 1 else None)
+        own = mark
+        if "," in column.doubtful and not proven:
+            own = _USUAL_MARKS.get(delimiter or "")
+        elif "." in column.doubtful and delimiter == ",":
+            own = "."  # "1,2" in another column is as likely a list of answers as a number
+        column.settle(own, min(orders) if len(orders) == 1 else None)
 
 
 def describe_columns(
@@ -109,7 +121,7 @@ def describe_columns(
     """One sentence for each kind of guess, naming the columns that it touched."""
     typed = {name: column for name, column in columns.items() if column.type != pa.string()}
     # 1.234 is a guess unless commas delimit or another number proves the point. A sheet's own prove nothing.
-    proven = delimiter and any(column.proves == "." for column in typed.values())
+    proven = delimiter and {column.proves for column in typed.values()} - {""} == {"."}
     point_is_guess = delimiter != "," and not proven
     touched: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for name, column in typed.items():

@@ -142,7 +142,7 @@ class DelimitedFile:
         try:
             table = pa.csv.read_csv(
                 pa.BufferReader(text),
-                pa.csv.ReadOptions(column_names=places, block_size=len(text) + 1, use_threads=False),
+                pa.csv.ReadOptions(column_names=places, block_size=decoding.BLOCK_BYTES // 4),
                 pa.csv.ParseOptions(
                     delimiter=self.delimiter, newlines_in_values=quoted, ignore_empty_lines=False
                 ),

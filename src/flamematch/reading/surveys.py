@@ -1,5 +1,6 @@
 """Decide whether a column of text holds numbers, dates or words, from all of its values."""
 
+import re
 from collections.abc import Hashable, Iterable
 from datetime import datetime
 from typing import Literal
@@ -17,6 +18,7 @@ from flamematch.reading.spellings import (
 
 Kind = Literal["number", "code", "date", "text", "ambiguous number", "ambiguous date"]
 LARGEST_EXACT = 2**53  # past this, floats merge neighbouring whole numbers
+_ORDINARY_WHOLE = re.compile(r"0|[1-9][0-9]{0,14}")  # rules out no reading as a number
 
 
 def decimal_marks(options: ReadOptions) -> set[str]:
@@ -56,6 +58,8 @@ class Survey:
             text = clean(value)
             if text in self.missing:
                 self.seen_missing.add(text)
+                continue
+            if self.filled and not self.orders and _ORDINARY_WHOLE.fullmatch(text):
                 continue
             self.filled = True
             if self.marks:

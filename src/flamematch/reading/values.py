@@ -30,7 +30,8 @@ __all__ = ["Tidied", "missing_numbers", "tidy_name", "tidy_values"]
 _MANY_NUMBERS = 20  # more distinct numbers than this are measurements, and a word among them is a stray
 _NUMBERS_PER_STRAY = 5
 _WHOLE_WITH_POINT = re.compile(r"(-?(?:0|[1-9]\d*))\.0+")
-_SHORT_CODE = re.compile(r"[A-Z]{2,5}")
+_CODES_LIKE = {"NA": re.compile(r"[A-Z]{2,5}"), "na": re.compile(r"[a-z]{2}")}
+_MISSING_WORDS = MISSING_TEXT.union(_CODES_LIKE)
 _TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 
 
@@ -48,9 +49,10 @@ def tidy_values(column: Hashable, values: Sequence[object], options: ReadOptions
     The order picks the spelling that names a merged category, never which values merge.
     """
     given = values.tolist() if hasattr(values, "tolist") else list(values)
-    if (not options.tidy and not is_listed(column, options.number_columns)) or is_listed(
-        column, options.text_columns
-    ):
+    if is_listed(column, options.text_columns):
+        kept = _without_declared_missing(_plain_values(given), options)
+        return Tidied([v if v is None or isinstance(v, str) else _as_text(v) for v in kept], [])
+    if not (options.tidy or is_listed(column, options.number_columns)):
         return Tidied(_without_declared_missing(given, options), [])
 
     plain = _without_declared_missing(_plain_values(given), options)
@@ -148,15 +150,18 @@ def _missing_words(
     if options.missing_values is not None:
         return frozenset({""})
     words = {value for value in values if isinstance(value, str)}
-    codes = {word.upper() for word in words - MISSING_TEXT} - {"NO", "YES", "TRUE", "FALSE"}
-    capitals = sum(_SHORT_CODE.fullmatch(word) is not None for word in words - MISSING_TEXT)
-    if "NA" not in words or not any(len(code) == 2 for code in codes) or capitals * 2 <= len(codes):
-        return MISSING_TEXT
-    notes.append(
-        f"Kept 'NA' as a category of {show([column])}, among codes like it; "
-        f"{how('missing_values', ['NA'])} reads it as missing."
-    )
-    return MISSING_TEXT - {"NA"}
+    for spelling, pattern in _CODES_LIKE.items():
+        if spelling not in words:
+            continue
+        others = words - _MISSING_WORDS
+        codes = [word for word in others if pattern.fullmatch(word) and word.lower() not in ("no", "yes")]
+        if 2 * len(codes) > len(others) and any(len(code) == 2 for code in codes):
+            notes.append(
+                f"Kept {spelling!r} as a category of {show([column])}, among codes like it; "
+                f"{how('missing_values', [spelling])} reads it as missing."
+            )
+            return _MISSING_WORDS - {spelling}
+    return _MISSING_WORDS
 
 
 def _restore_zeros(values: list[object]) -> list[object]:

@@ -99,7 +99,7 @@ def test_one_sweep_counts_what_a_group_by_for_each_candidate_counts(seed, sizes,
 
             def poorly(pool, *arguments):
                 start(pool, *arguments)
-                pool._noise &= np.uint64(0x0000000100000001)
+                pool._hasher._factors <<= np.uint64(63)
 
             monkeypatch.setattr(Pool, "__init__", poorly)
         checked = check_every_count(monkeypatch, data)

@@ -9,6 +9,7 @@ from flamematch.engines.bit.workers import Workers
 
 _PARTITION_SIZE = 8_192
 _MOST_PARTITION_BITS = 9
+_BLOCK = 256
 _SPREAD = np.uint64(0xD6E8FEB86659FD93)
 
 
@@ -26,21 +27,24 @@ class Partitions:
 
 
 class Hasher:
-    """A hash that is linear in the key's bits: the caller picks each bit's contribution, and they are XORed."""
+    """Keeps its buffers from level to level."""
 
-    def __init__(self, capacity: int, workers: Workers) -> None:
+    def __init__(self, capacity: int, n_words: int, workers: Workers) -> None:
+        self._factors = np.random.default_rng(0).integers(2**64, size=n_words, dtype=np.uint64) | np.uint64(1)
         self._workers = workers
         self._hashes = np.empty(capacity, np.uint64)
         self._dealt_hashes = np.empty(capacity, np.uint64)
         self._dealt_tags = np.empty(capacity, np.uint32)
 
-    def hash(self, keys: np.ndarray, by_bit: np.ndarray) -> np.ndarray:
-        """The answer is overwritten by the next call."""
-        n, key_bytes = len(keys), keys.view(np.uint8)
-        hashes = self._hashes[:n]
+    def hash(self, keys: np.ndarray, whole: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+        """The key's bits under the mask `whole` reach all of the hash; those under `lanes[k]`, only byte k.
+
+        The answer is overwritten by the next call.
+        """
+        n, hashes = len(keys), self._hashes[: len(keys)]
 
         def hash_span(span: tuple[int, int]) -> None:
-            _hash_bytes(key_bytes[slice(*span)], by_bit, hashes[slice(*span)])
+            _hash(keys[slice(*span)], whole, lanes, self._factors, hashes[slice(*span)])
 
         self._workers.map(hash_span, self._workers.spans(n, n), n)
         return hashes
@@ -58,31 +62,28 @@ class Hasher:
 
 
 @kernel
-def _hash_bytes(key_bytes: np.ndarray, by_bit: np.ndarray, hashes: np.ndarray) -> None:
-    n_bytes = key_bytes.shape[1]
-    tables = np.empty(n_bytes * 256, np.uint64)
-    used = np.empty(n_bytes, np.uint64)
-    n_used = 0
-    for byte in range(n_bytes):
-        table = tables[n_used * 256 :]
-        table[0] = anything = np.uint64(0)
-        for bit in range(8):
-            anything |= by_bit[8 * byte + bit]
-        if anything:
-            for bit in range(8):
-                for low in range(1 << bit):
-                    table[(1 << bit) + low] = table[low] ^ by_bit[8 * byte + bit]
-            used[n_used] = byte
-            n_used += 1
-    # A block at a time and a byte at a time, so that the rows and the one table in use stay in cache.
-    for start in range(0, len(hashes), 512):
-        block, block_bytes = hashes[start : start + 512], key_bytes[start : start + 512]
-        for i in range(len(block)):
-            block[i] = 0
-        for k in range(n_used):
-            table, byte = tables[k * 256 :], used[k]
+def _hash(
+    keys: np.ndarray, whole: np.ndarray, lanes: np.ndarray, factors: np.ndarray, hashes: np.ndarray
+) -> None:
+    # A block of rows at a time and a word at a time, so that the inner loops are vectorised.
+    word, sums = np.empty(_BLOCK, np.uint64), np.empty((len(lanes), _BLOCK), np.uint64)
+    for start in range(0, len(hashes), _BLOCK):
+        block, block_keys = hashes[start : start + _BLOCK], keys[start : start + _BLOCK]
+        for w in range(len(whole)):
+            factor, carried = factors[w], np.uint64(0) - np.uint64(w > 0)  # the first word starts from 0
+            mask = whole[w]
             for i in range(len(block)):
-                block[i] ^= table[block_bytes[i, byte]]
+                word[i] = block_keys[i, w]
+            for i in range(len(block)):
+                mixed = ((block[i] & carried) ^ (word[i] & mask)) * factor
+                block[i] = mixed ^ (mixed >> np.uint64(32))
+            for lane in range(len(lanes)):
+                mask = lanes[lane, w]
+                for i in range(len(block)):
+                    sums[lane, i] = (sums[lane, i] & carried) + (word[i] & mask) * factor
+        for lane in range(len(lanes)):
+            for i in range(len(block)):
+                block[i] ^= sums[lane, i] >> np.uint64(56) << np.uint64(8 * lane)
 
 
 @kernel

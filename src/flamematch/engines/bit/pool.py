@@ -14,7 +14,7 @@ from flamematch.engines.protocol import NewMatches
 _ALL_BITS = ~np.uint64(0)
 _LOW_LANES = np.uint64(2**32 - 1)
 # Candidates take lanes in this order, most varied first, so that every half of a half tells cells apart.
-_LANE_TURNS = np.array([0, 4, 6, 2, 3, 7, 5, 1, 1, 5, 7, 3, 2, 6, 4, 0], np.uint64)
+_LANE_TURNS = np.array([0, 4, 6, 2, 3, 7, 5, 1, 1, 5, 7, 3, 2, 6, 4, 0])
 
 
 class Pool:
@@ -31,22 +31,22 @@ class Pool:
         self._weights = np.ones(len(rows), np.int32)
         self._rows = rows.astype(np.uint32)
         self._fates = np.full(len(eligible), -1, np.int32)
-        self._hasher = Hasher(len(rows), workers)
+        self._hasher = Hasher(len(rows), layout.n_words, workers)
         self._leaders = np.empty(len(rows), np.int32)
         self.group_levels: list[np.ndarray] = []
         self.members: list[np.ndarray] = []  # with replacement: [group or row, membership], a level at a time
         self._n_groups = 0
 
-        n_covariates = len(layout.widths)
-        self._owners = np.full(64 * layout.n_words, n_covariates, np.int32)  # the covariate of each bit
-        for j, first in enumerate((64 * layout.words + layout.shifts).tolist()):
-            self._owners[first : first + layout.widths[j]] = j
-        self._noise = np.random.default_rng(0).integers(2**64, size=len(self._owners), dtype=np.uint64)
+        self._owners = np.zeros(64 * layout.n_words, np.int32)  # the covariate whose top bit this is
+        tops = layout.shifts + layout.widths - 1
+        self._owners[64 * layout.words + tops] = np.arange(len(tops))
+        self._tops = np.zeros(layout.n_words, np.uint64)
+        np.add.at(self._tops, layout.words, np.uint64(1) << tops.astype(np.uint64))
         self._sameness = np.array([sum(n * n for n in c.counts) for c in packed.plan.covariates], float)
 
     def match(self, kept: Sequence[int], level: int) -> NewMatches:
         n, mask, leaders = len(self._rows), self._layout.mask(kept), self._leaders
-        hashes = self._hasher.hash(self._keys, self._noise & self._reach(kept)[self._owners])
+        hashes = self._hasher.hash(self._keys, mask, np.empty((0, len(mask)), np.uint64))
         parts = self._hasher.deal(hashes, self._arms, _ALL_BITS)
         marks = np.zeros(n, np.uint8)
 
@@ -70,17 +70,20 @@ class Pool:
 
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         layout, chosen = self._layout, np.array(candidates)
-        turns = _LANE_TURNS[np.arange(len(chosen)) % len(_LANE_TURNS)]
-        lanes = np.zeros(len(layout.widths), np.uint64)
-        lanes[chosen[self._sameness[chosen].argsort()]] = np.uint64(0xFF) << (np.uint64(8) * turns)
-        # A covariate that must agree reaches every lane, and a candidate only its own.
-        reach = self._reach(kept)
-        reach[chosen] = lanes[chosen]
-        signatures = self._hasher.hash(self._keys, self._noise & reach[self._owners])
+        lanes = np.full(len(layout.widths), -1)
+        lanes[chosen[self._sameness[chosen].argsort()]] = _LANE_TURNS.take(
+            np.arange(len(chosen)), mode="wrap"
+        )
+        lane_masks = np.zeros((LANES, layout.n_words), np.uint64)
+        np.add.at(lane_masks, (lanes[chosen], layout.words[chosen]), layout.fields[chosen])
+        mask = layout.mask(kept)
+        signatures = self._hasher.hash(self._keys, mask - lane_masks.sum(axis=0), lane_masks)
+        highs = mask & self._tops
         shared = (
             self._keys,
             self._weights,
-            layout.mask(kept),
+            mask ^ highs,
+            highs,
             self._owners,
             layout.words,
             layout.fields,
@@ -103,9 +106,3 @@ class Pool:
         """For each row of the table the first group that held it, or -1."""
         resolve_fates(self._fates)
         return self._fates
-
-    def _reach(self, kept: Sequence[int]) -> np.ndarray:
-        """The bits of the hash that each covariate may change; the last entry is for unused bits of the key."""
-        reach = np.zeros(len(self._layout.widths) + 1, np.uint64)
-        reach[list(kept)] = _ALL_BITS
-        return reach

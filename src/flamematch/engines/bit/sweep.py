@@ -14,6 +14,8 @@ LANES = 8
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
 _LANE_LOWS = np.uint64(0x7F7F7F7F7F7F7F7F)
+_HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
+_BATCH = 1_024
 _PAIRS_PER_CELL = 12  # up to this, comparing every pair is cheaper than one more pass of hashing
 
 
@@ -85,93 +87,61 @@ def _split(
 
 
 @helper
-def _is_near(difference: np.uint64, agreed: np.uint64) -> bool:
-    """Whether signatures differ in one lane at most, and not in the agreed ones."""
-    lanes = (((difference & _LANE_LOWS) + _LANE_LOWS) | difference) & ~_LANE_LOWS
-    return bool(((lanes & (lanes - _ONE)) | (difference & agreed)) == 0)
-
-
-@helper
-def _sole_difference(keys: np.ndarray, a: int, b: int, kept: np.ndarray, owners: np.ndarray) -> int:
-    """The one kept covariate in which two cells differ, or -1. `owners` gives each bit's covariate."""
-    found = -1
-    for w in range(len(kept)):
-        difference = (keys[a, w] ^ keys[b, w]) & kept[w]
-        if difference:
-            lowest = count_bits((difference - _ONE) & ~difference)
-            j = owners[64 * w + lowest]
-            rest = difference >> np.uint64(lowest)
-            while rest > _ONE:
-                rest >>= _ONE
-                lowest += 1
-            if found >= 0 or owners[64 * w + lowest] != j:
-                return -1
-            found = j
-    return found
-
-
-@helper
-def _compare_pairs(
-    signatures: np.ndarray,
-    tags: np.ndarray,
-    n_control: int,
-    agreed: np.uint64,
+def _mark_pairs(
+    pairs: np.ndarray,
+    n_pairs: int,
+    cells: np.ndarray,
     keys: np.ndarray,
-    weights: np.ndarray,
-    kept: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
     owners: np.ndarray,
-    lanes: np.ndarray,
-    counted: np.ndarray,
-    counts: np.ndarray,
+    found: np.ndarray,
+    stride: int,
 ) -> None:
-    """`counted` has a bit for each cell of the bucket and each covariate, as a cell may have many partners."""
-    stride, is_cleared = (len(lanes) + 63) // 64, False
-    for t in range(n_control, len(tags)):
-        signature, near = signatures[t], 0
-        for c in range(n_control):
-            near += _is_near(signatures[c] ^ signature, agreed)
-        c = -1
-        while near:
-            c += 1
-            if not _is_near(signatures[c] ^ signature, agreed):
-                continue
-            near -= 1
-            j = _sole_difference(keys, tags[t] >> 1, tags[c] >> 1, kept, owners)
-            if j < 0 or not lanes[j] or lanes[j] & agreed:
-                continue
-            if not is_cleared:
-                for slot in range(len(tags) * stride):
-                    counted[slot] = 0
-                is_cleared = True
-            bit = _ONE << np.uint64(j & 63)
-            for i in (t, c):
-                if not counted[i * stride + (j >> 6)] & bit:
-                    counted[i * stride + (j >> 6)] |= bit
-                    counts[j, tags[i] & 1] += weights[tags[i] >> 1]
+    """Mark both cells of each pair whose keys differ in exactly one covariate, which `owners` gives by bit.
+
+    `highs` has the top bit of each kept covariate and `lows` its others. Pairs come in batches, and no branch
+    depends on them, so that their keys are fetched from memory at the same time.
+    """
+    for k in range(n_pairs):
+        first, second = pairs[k] >> _HALF, pairs[k] & _LOW_HALF
+        a, b = cells[first], cells[second]
+        n_differences = place = 0
+        for w in range(len(highs)):
+            difference = keys[a, w] ^ keys[b, w]
+            tops = (((difference & lows[w]) + lows[w]) | difference) & highs[w]
+            n_differences += count_bits(tops)
+            place = 64 * w + count_bits(tops - _ONE) if tops else place
+        j = np.uint64(owners[np.uint64(place * (n_differences == 1))])
+        bit = np.uint64(n_differences == 1) << (j & np.uint64(63))
+        found[first * np.uint64(stride) + (j >> np.uint64(6))] |= bit
+        found[second * np.uint64(stride) + (j >> np.uint64(6))] |= bit
 
 
 @helper
-def _count_by_table(
+def _mark_by_table(
     tags: np.ndarray,
+    cells: np.ndarray,
     keys: np.ndarray,
-    weights: np.ndarray,
     mask: np.ndarray,
+    j: int,
     table: np.ndarray,
     leaders: np.ndarray,
     flags: np.ndarray,
-    counts: np.ndarray,
+    found: np.ndarray,
+    stride: int,
 ) -> None:
-    """For a bucket too large to compare in pairs: group it exactly by `mask`, for one candidate."""
+    """For a bucket too large to compare in pairs: group it exactly by `mask`, which leaves out covariate j."""
     bits = _table_bits(2 * len(tags))
     for slot in range(1 << bits):
         table[slot] = 0
     for i in range(len(tags)):
-        cell, mixed = tags[i] >> 1, np.uint64(0)
+        cell, mixed = cells[tags[i] >> 1], np.uint64(0)
         for w in range(len(mask)):
-            mixed = (mixed ^ (mixed >> np.uint64(32)) ^ (keys[cell, w] & mask[w])) * _SPREAD
+            mixed = (mixed ^ (mixed >> _HALF) ^ (keys[cell, w] & mask[w])) * _SPREAD
         slot = np.int64(mixed >> np.uint64(64 - bits))
         while table[slot]:
-            other, differs = tags[table[slot] - 1] >> 1, np.uint64(0)
+            other, differs = cells[tags[table[slot] - 1] >> 1], np.uint64(0)
             for w in range(len(mask)):
                 differs |= (keys[cell, w] ^ keys[other, w]) & mask[w]
             if not differs:
@@ -183,7 +153,7 @@ def _count_by_table(
         flags[leaders[i]] |= 1 + (tags[i] & 1)
     for i in range(len(tags)):
         if flags[leaders[i]] == 3:
-            counts[tags[i] & 1] += weights[tags[i] >> 1]
+            found[(tags[i] >> 1) * stride + (j >> 6)] |= _ONE << np.uint64(j & 63)
 
 
 @kernel
@@ -196,7 +166,8 @@ def sweep(
     first_lane: int,
     keys: np.ndarray,
     weights: np.ndarray,
-    kept: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
     owners: np.ndarray,
     words: np.ndarray,
     fields: np.ndarray,
@@ -204,7 +175,7 @@ def sweep(
 ) -> np.ndarray:
     """[covariate, arm] for the candidates in the four lanes from `first_lane`, over some partitions.
 
-    The cells were dealt by the other four lanes. `lanes[j]` has the bits of candidate j's lane, or none.
+    The cells were dealt by the other four lanes. `lanes[j]` is candidate j's lane, and -1 for the rest.
     """
     room = 8
     for part in range(first_part, last_part):
@@ -212,59 +183,95 @@ def sweep(
         for span in range(len(bounds)):
             size += bounds[span, part + 1] - bounds[span, part]
         room = max(room, size + 4)
+    stride = len(lanes) // 64 + 1
     counts = np.zeros((len(lanes), 2), np.int64)
-    signatures, tags = (
-        np.empty(4 * room, np.uint64),
-        np.empty(4 * room, np.uint32),
-    )  # a stretch for each depth
+    # Within a partition, a tag is twice the cell's place in `cells`, plus its arm. Each depth has a stretch.
+    signatures, tags = np.empty(4 * room, np.uint64), np.empty(4 * room, np.uint32)
+    cells, survivors, buckets = (
+        np.empty(room, np.uint32),
+        np.empty(room, np.uint32),
+        np.empty(room, np.uint32),
+    )
     flags, cursors = np.empty(16 * room, np.uint8), np.empty(4 * room, np.uint32)
-    survivors, buckets = np.empty(room, np.uint32), np.empty(room, np.uint32)
-    counted, mask = np.empty(room * ((len(lanes) + 63) // 64), np.uint64), np.empty(len(kept), np.uint64)
+    found = np.empty(
+        room * stride, np.uint64
+    )  # for each cell, a bit for each covariate without which it matches
+    pairs, mask = np.empty(_BATCH + room, np.uint64), np.empty(len(highs), np.uint64)
     stack = np.empty((2 * room, 4), np.int64)  # start, stop, depth, first lane
-    in_lane = len(lanes) // LANES + 1
-    any_lane = np.uint64(0)
+    lanes_in_use = np.uint64(0)
     for j in range(len(lanes)):
-        any_lane |= lanes[j]
+        if lanes[j] >= 0:
+            lanes_in_use |= _lane_bits(lanes[j], 1)
 
     for part in range(first_part, last_part):
-        size = 0
+        n_cells = np.uint64(0)
         for span in range(len(bounds)):
-            for place in range(bounds[span, part], bounds[span, part + 1]):
-                signatures[size], tags[size] = dealt_signatures[place], dealt_tags[place]
-                size += 1
-        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, size, 0, first_lane
-        height = 1
+            for place in range(np.uint64(bounds[span, part]), np.uint64(bounds[span, part + 1])):
+                signatures[n_cells], cells[n_cells] = dealt_signatures[place], dealt_tags[place] >> 1
+                tags[n_cells] = n_cells + n_cells + (dealt_tags[place] & _ONE)
+                n_cells += _ONE
+        for slot in range(np.int64(n_cells) * stride):
+            found[slot] = 0
+        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, n_cells, 0, first_lane
+        height, n_pairs = 1, np.uint64(0)
         while height:
             height -= 1
             start, stop, depth, lane = stack[height, 0], stack[height, 1], stack[height, 2], stack[height, 3]
             width, out = 4 >> depth, (depth + 1) * room
             agreed = ~_lane_bits(lane, width)
-            if not any_lane & ~agreed:
+            if not lanes_in_use & ~agreed:
                 continue
             n_buckets = _split(
                 signatures[start:stop], tags[start:stop], agreed, signatures[out:], tags[out:], buckets,
                 flags, survivors, cursors,
             )  # fmt: skip
+            most_pairs = _PAIRS_PER_CELL * (len(lanes) // LANES + 1 if width == 1 else 1)
             for bucket in range(n_buckets):
                 start, stop = out + buckets[2 * bucket], out + buckets[2 * bucket + 2]
-                size, n_control = stop - start, out + buckets[2 * bucket + 1] - start
-                if n_control * (size - n_control) <= _PAIRS_PER_CELL * size * (in_lane if width == 1 else 1):
-                    _compare_pairs(
-                        signatures[start:stop], tags[start:stop], n_control, agreed,
-                        keys, weights, kept, owners, lanes, counted, counts,
-                    )  # fmt: skip
+                middle = out + buckets[2 * bucket + 1]
+                if (middle - start) * (stop - middle) <= most_pairs * (stop - start):
+                    for t in range(np.uint64(middle), np.uint64(stop)):
+                        signature, upper = signatures[t], np.uint64(tags[t] >> 1) << _HALF
+                        for c in range(np.uint64(start), np.uint64(middle)):
+                            difference = signatures[c] ^ signature
+                            unequal = (((difference & _LANE_LOWS) + _LANE_LOWS) | difference) & ~_LANE_LOWS
+                            pairs[n_pairs] = upper | np.uint64(tags[c] >> 1)
+                            n_pairs += np.uint64(((unequal & (unequal - _ONE)) | (difference & agreed)) == 0)
+                        if n_pairs >= _BATCH:
+                            _mark_pairs(
+                                pairs, np.int64(n_pairs), cells, keys, lows, highs, owners, found, stride
+                            )
+                            n_pairs = np.uint64(0)
                 elif width > 1:
-                    for half in (lane, lane + width // 2):
+                    for half in range(2):
                         stack[height, 0], stack[height, 1] = start, stop
-                        stack[height, 2], stack[height, 3] = depth + 1, half
+                        stack[height, 2], stack[height, 3] = depth + 1, lane + half * width // 2
                         height += 1
                 else:
                     for j in range(len(lanes)):
-                        if lanes[j] == ~agreed:
-                            for w in range(len(kept)):
-                                mask[w] = kept[w]
+                        if lanes[j] == lane:
+                            for w in range(len(mask)):
+                                mask[w] = lows[w] | highs[w]
                             mask[words[j]] &= ~fields[j]
-                            _count_by_table(
-                                tags[start:stop], keys, weights, mask, cursors, survivors, flags, counts[j]
+                            _mark_by_table(
+                                tags[start:stop],
+                                cells,
+                                keys,
+                                mask,
+                                j,
+                                cursors,
+                                survivors,
+                                flags,
+                                found,
+                                stride,
                             )
+        _mark_pairs(pairs, np.int64(n_pairs), cells, keys, lows, highs, owners, found, stride)
+        for i in range(np.int64(n_cells)):
+            for word in range(stride):
+                marks = found[i * stride + word]
+                while marks:
+                    j = 64 * word + count_bits((marks - _ONE) & ~marks)
+                    marks &= marks - _ONE
+                    if first_lane <= lanes[j] < first_lane + 4:
+                        counts[j, tags[i] & 1] += weights[cells[i]]
     return counts

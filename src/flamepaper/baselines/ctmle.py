@@ -41,12 +41,28 @@ def fit_logistic(
     return coefficients
 
 
+class Propensities:
+    """Logistic models of treatment on subsets of the covariates. Each is fitted once, for all folds."""
+
+    def __init__(self, sample: Sample, bound: float) -> None:
+        self.treated, self.bound = sample.treated, bound
+        self.columns = np.ascontiguousarray(standardize(sample.x).T)
+        self.coefficients: dict[tuple[int, ...], np.ndarray] = {}
+
+    def predict(self, chosen: tuple[int, ...]) -> np.ndarray:
+        """The model without the last of `chosen` must have been asked for before: the fit starts from it."""
+        design = np.vstack([np.ones(len(self.treated)), self.columns[list(chosen)]])
+        if chosen not in self.coefficients:
+            start = np.append(self.coefficients[chosen[:-1]] if chosen else [], 0.0)
+            self.coefficients[chosen] = fit_logistic(design, self.treated, start)
+        return expit(self.coefficients[chosen] @ design).clip(self.bound, 1 - self.bound)
+
+
 @dataclass(frozen=True)
 class Candidate:
     """A targeted outcome model. Arrays of two rows hold every unit under control, then under treatment."""
 
     chosen: tuple[int, ...]  # the covariates of the propensity model
-    coefficients: np.ndarray
     logits: np.ndarray
     loss: float
 
@@ -55,20 +71,17 @@ class Candidate:
 class Targeting:
     """The greedy search, with the outcome scaled to [0, 1] and fitted on the rows `training` alone."""
 
-    columns: np.ndarray
+    propensities: Propensities
     treated: np.ndarray
     outcome: np.ndarray
     training: np.ndarray
-    propensity_bound: float
 
     def observed(self, both_arms: np.ndarray) -> np.ndarray:
         return np.where(self.treated, both_arms[1], both_arms[0])
 
-    def target(self, logits: np.ndarray, chosen: tuple[int, ...], start: np.ndarray) -> Candidate:
-        """Fit the propensity on `chosen`, and move `logits` along its clever covariate."""
-        design = np.vstack([np.ones(len(self.treated)), self.columns[list(chosen)]])
-        coefficients = fit_logistic(design, self.treated, start)
-        propensity = expit(coefficients @ design).clip(self.propensity_bound, 1 - self.propensity_bound)
+    def target(self, logits: np.ndarray, chosen: tuple[int, ...]) -> Candidate:
+        """Move `logits` along the clever covariate of the propensity model of `chosen`."""
+        propensity = self.propensities.predict(chosen)
         clever = np.array([-1 / (1 - propensity), 1 / propensity])
         direction, offset = self.observed(clever)[self.training], self.observed(logits)[self.training]
         outcome = self.outcome[self.training]
@@ -77,19 +90,18 @@ class Targeting:
         predicted = expit(targeted)
         residuals = outcome - self.observed(predicted)[self.training]
         influence = direction * residuals + (predicted[1] - predicted[0])[self.training]
-        return Candidate(chosen, coefficients, targeted, residuals @ residuals + influence.var())
+        return Candidate(chosen, targeted, residuals @ residuals + influence.var())
 
     def best_addition(self, logits: np.ndarray, current: Candidate) -> Candidate:
-        start = np.append(current.coefficients, 0.0)
-        unused = [column for column in range(len(self.columns)) if column not in current.chosen]
-        tried = (self.target(logits, (*current.chosen, column), start) for column in unused)
+        unused = [column for column in range(len(self.propensities.columns)) if column not in current.chosen]
+        tried = (self.target(logits, (*current.chosen, column)) for column in unused)
         return min(tried, key=lambda candidate: candidate.loss)
 
     def candidates(self, logits: np.ndarray) -> Iterator[Candidate]:
         """One candidate for each size of propensity model, from no covariates to all."""
-        current = self.target(logits, (), np.zeros(1))
+        current = self.target(logits, ())
         yield current
-        for _ in self.columns:
+        for _ in self.propensities.columns:
             following = self.best_addition(logits, current)
             if following.loss >= current.loss:
                 # No covariate improves this nudge, so keep it and start another on top.
@@ -111,10 +123,10 @@ def collaborate(
     low, spread = sample.outcome.min(), np.ptp(sample.outcome) or 1.0
     outcome = (sample.outcome - low) / spread
     logits = logit(((first_fit - low) / spread).clip(OUTCOME_BOUND, 1 - OUTCOME_BOUND))
-    columns = np.ascontiguousarray(standardize(sample.x).T)
+    propensities = Propensities(sample, propensity_bound)
 
     def search_on(training: np.ndarray) -> Targeting:
-        return Targeting(columns, sample.treated, outcome, training, propensity_bound)
+        return Targeting(propensities, sample.treated, outcome, training)
 
     fold_of = np.random.default_rng(seed).permutation(len(sample)) % folds
     errors = np.sum([search_on(fold_of != fold).validation_errors(logits) for fold in range(folds)], axis=0)

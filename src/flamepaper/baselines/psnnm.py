@@ -33,21 +33,20 @@ class _Matcher(Matcher):
 
 
 @contextlib.contextmanager
-def _contained(seed: int) -> Iterator[None]:
-    """pymatch prints, resizes all later figures and draws from NumPy's global generator."""
-    generator = np.random.get_bit_generator()
-    np.random.set_bit_generator(np.random.PCG64(seed))
+def _contained() -> Iterator[None]:
+    """pymatch prints, resizes all later figures and picks its one match with NumPy's global generator."""
+    state = np.random.get_state()  # noqa: NPY002
     try:
         with contextlib.redirect_stdout(io.StringIO()), matplotlib.rc_context():
             yield
     finally:
-        np.random.set_bit_generator(generator)
+        np.random.set_state(state)  # noqa: NPY002
 
 
 def effects(sample: Sample, seed: int) -> np.ndarray:
     # pymatch pastes column names into a formula, so it gets names that are safe there.
     frame = _AppendableFrame(sample.x).add_prefix("x").assign(treated=sample.treated.astype(int))
-    with _contained(seed):
+    with _contained():
         matcher = _Matcher(frame[sample.treated], frame[~sample.treated], yvar="treated")
         matcher.fit_scores(balance=False)
         matcher.predict_scores()

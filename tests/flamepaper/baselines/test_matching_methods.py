@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import flamematch
 from flamepaper.baselines import cardinality, estimate, genetic
 from flamepaper.baselines.sample import Sample
+from flamepaper.generators import irrelevant_design
 
 NAN = math.nan
 
@@ -135,3 +137,12 @@ def test_dame_flame_stops_on_an_absolute_epsilon_and_keeps_no_rejected_match(two
     data, covariates, holdout = two_levels
     effects = estimate("dame_flame", data, covariates, seed=0, holdout=holdout, **settings)
     np.testing.assert_allclose(effects, expected)
+
+
+def test_dame_flame_as_configured_makes_the_matches_that_flamematch_makes():
+    simulation = irrelevant_design(400, n_irrelevant=3, n_holdout=2000)
+    settings = {"holdout": simulation.holdout, "C": 0.1, "epsilon": 1}
+    ours = flamematch.match(simulation.data, "treated", "outcome", **settings)
+    theirs = estimate("dame_flame", simulation.data, simulation.covariates, seed=0, **settings)
+    assert len(ours.dropped) == 3
+    np.testing.assert_allclose(theirs, ours.units["cate"].to_numpy(float, na_value=NAN))

@@ -153,7 +153,7 @@ def test_a_workbook_with_a_title_typed_numbers_and_several_sheets(tmp_path):
     assert "Read sheet 'Data'" in read(path).notes[0]
     for sheet in ("other", 3):
         assert_reads_as(path, pd.DataFrame({"a": [1], "b": [2]}), sheet=sheet)
-    with pytest.raises(InputError, match="no sheet 'Dta'. Did you mean 'Data'"):
+    with pytest.raises(InputError, match=r"no sheet 'Dta'\. Did you mean 'Data'"):
         read(path, sheet="Dta")
 
 
@@ -249,9 +249,8 @@ def test_options_import_no_heavy_library():
 
 def test_real_files(real_data):
     rhc = read(real_data / "classic" / "rhc.csv")
-    pd.testing.assert_frame_equal(
-        rhc.frame.fillna(-1), pd.read_csv(real_data / "classic" / "rhc.csv").fillna(-1), check_dtype=False
-    )
+    expected = pd.read_csv(real_data / "classic" / "rhc.csv", float_precision="round_trip")
+    assert rhc.frame.to_csv() == expected.to_csv()
     assert rhc.notes == []
 
     with pytest.raises(InputError, match=r"Line 1 .* looks like data"):

@@ -106,13 +106,14 @@ def test_a_file_saved_another_way_gives_the_same_values(way, copies):
         (["12.5%", "3 %", "1e2"], [12.5, 3, 100]),
         (["1", "NA", "#DIV/0!", ".", "-", "NaN", ".a", "2.5"], [1, None, None, None, None, None, None, 2.5]),
         (["1", "1.0", ".5"], [1, 1, 0.5]),
-        (["2024-01-31", "n/a", "2024-02-01T10:30:00+01:00"], [datetime(2024, 1, 31), None, datetime(2024, 2, 1, 9, 30)]),
+        (["2024-01-31", "n/a"], [datetime(2024, 1, 31), None]),
+        (["2024-02-01T10:30:00+01:00"], [datetime(2024, 2, 1, 9, 30)]),
         (["01/02/2024", "13/02/2024"], [datetime(2024, 2, 1), datetime(2024, 2, 13)]),
         (["1/2/24", "2/13/99 1:05 PM"], [datetime(2024, 1, 2), datetime(1999, 2, 13, 13, 5)]),
         (["01.02.2024", "03.04.2024"], [datetime(2024, 2, 1), datetime(2024, 4, 3)]),
-        (["31 Jan 2024", "March 3, 2024", "02feb2024"], [datetime(2024, 1, 31), datetime(2024, 3, 3), datetime(2024, 2, 2)]),
+        (["31 Jan 2024", "January 31, 2024", "31jan2024"], [datetime(2024, 1, 31)] * 3),
     ],
-)  # fmt: skip
+)
 def test_numbers_and_dates_are_typed(written, expected, copies):
     table = read("k\tx\n" + "".join(f"a\t{text}\n" for text in written) * copies)
     assert columns(table)["x"] == expected * copies
@@ -180,7 +181,10 @@ def test_an_ambiguous_value_is_settled_by_the_file_or_an_option(content, options
         (HEADER + ROWS + '"Rome,1,2\n' + ROWS * 20, "Line 5 .* opens a quote"),
         (HEADER + ROWS + '"Rome,1,2\n' + ROWS + '"Bern,1,2\n' + ROWS * 20, "Line 5 .* opens a quote"),
         (HEADER + ROWS + 'Rome,1,"2', "Line 5 .* opens a quote"),
-        ((HEADER + "Oslo,1,2\nМосква,3,4\n").encode("cp1251"), "Line 3 .* not UTF-8.*--encoding cp1251"),
+        (
+            (HEADER + "Oslo,1,2\n" + "Киев" + ",3,4\n").encode("cp1251"),
+            "Line 3 .* not UTF-8.*--encoding cp1251",
+        ),
         (HEADER, "header but no rows"),
         ("", "it is empty"),
         ("\n \n", "it is empty"),
@@ -209,6 +213,11 @@ def test_a_fault_is_refused_with_its_line(content, message):
         ("k,x\nTotal,1\nTotal,2\n", {}, {"k": ["Total", "Total"], "x": [1, 2]}),
         ("k,x\n東京,1\n".encode("cp932"), {"encoding": "cp932"}, {"k": ["東京"], "x": [1]}),
         ("0,1\n0,1\n5,6\n", {}, {"0": [0, 5], "1": [1, 6]}),
+        (
+            "a,b,t\n3+,3+,no\n1,1,no\n1,2,no\n",
+            {},
+            {"a": ["3+", "1", "1"], "b": ["3+", "1", "2"], "t": ["no"] * 3},
+        ),
         ("0,y\n4,1\n", {}, {"0": [4], "y": [1]}),
         (",x,X\n0,1,2\n", {}, {"column1": [0], "x": [1], "X": [2]}),
         ('"k" "x"\n"1" "a b" 5\n"2" "c" 6\n', {}, {"column1": [1, 2], "k": ["a b", "c"], "x": [5, 6]}),

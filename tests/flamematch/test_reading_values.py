@@ -102,7 +102,8 @@ def test_codes_with_some_letters_are_categories():
     assert tidy(codes).labels == codes
 
 
-SPELLINGS = ["a", "A ", "DE", "NA", "na", "?", "-", "1", "01", "1.0", "1,5", "1.234", 1, 2.5, "TRUE", "false", "1/2/2024", "13/2/2024"]  # fmt: skip
+SPELLINGS = ["a", "A ", "DE", "NA", "na", "?", "-", "1", "01", "1.0", "1,5", "1.234", 1, 2.5]
+SPELLINGS += ["TRUE", "false", "1/2/2024", "13/2/2024"]
 
 
 @given(st.lists(st.sampled_from(SPELLINGS), unique=True, min_size=2, max_size=5), st.randoms())

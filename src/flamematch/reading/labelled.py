@@ -21,7 +21,7 @@ def read_labelled(file: File, options: ReadOptions, notes: list[str], codes: Cod
     """The file's table, with labelled columns as ordered dictionaries. Their codes are added to `codes`."""
     import pyreadstat
 
-    with explaining(file.name, pyreadstat.ReadstatError, pyreadstat.PyreadstatError), file.on_disk() as path:
+    with explaining(file.name, pyreadstat.ReadstatError), file.on_disk() as path:
         try:
             frame, labels = _read(pyreadstat, file, path, options.encoding, notes)
         except UnicodeDecodeError:

@@ -61,6 +61,7 @@ class _Body:
     """What the data rows look like, judged from the later half of the sample."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
+        self.rows = rows
         tabular = [row for row in rows if len(row.cells) > 1] or rows
         later = tabular[len(tabular) // 2 :]
         self.width = usual_width(later)
@@ -80,9 +81,21 @@ class _Body:
 
     def is_units(self, row: Row) -> bool:
         """Whether a row under the header holds units, questions or a rule instead of values."""
+        if all(not text.strip("-=:") for text in row.filled):
+            return True
         numbers, words = self.numbers_and_words(row)
-        is_rule = all(not text.strip("-=:") for text in row.filled)
-        return is_rule or (numbers == 0 and (words >= 2 or words == len(row.filled) < len(self.used)))
+        wordy = words >= 2 or words == len(row.filled) < len(self.used)
+        return numbers == 0 and wordy and self.recurring(row) == 0
+
+    def recurring(self, row: Row) -> int:
+        """How many of a row's cells appear again in their own columns, as values do and names do not."""
+        others = [
+            other.cells
+            for other in self.rows
+            if len(other.cells) == len(row.cells) and other.cells != row.cells
+        ]
+        filled = [(index, cell) for index, cell in enumerate(row.cells) if cell.strip()]
+        return sum(any(cells[index] == cell for cells in others) for index, cell in filled)
 
 
 def _numberness(cell: str) -> int:
@@ -141,7 +154,7 @@ def _find_header(name: str, rows: Sequence[Row], body: _Body) -> Row:
         rivals = [row for row in wordy if body.numbers_and_words(row)[1] == len(body.numeric)]
         return max([first, *rivals], key=lambda row: len(Row(row.line, row.cells[1:]).filled))
     counts_up = first.filled == [str(index) for index in range(len(first.filled))]  # as pandas names columns
-    if len(rows) > 1 and not counts_up and (numbers or _recurs(first, rows)):
+    if len(rows) > 1 and not counts_up and (numbers or body.recurring(first) > max(1, len(first.filled) / 2)):
         raise InputError(
             f"Line {first.line} of {name} looks like data, not column names: {first}. If the file has no "
             f"header, give names with {how('column_names', ['age', 'sex', '...'])}, or call the columns "
@@ -149,15 +162,6 @@ def _find_header(name: str, rows: Sequence[Row], body: _Body) -> Row:
             f"{how('header_line', first.line)}."
         )
     return first
-
-
-def _recurs(first: Row, rows: Sequence[Row]) -> bool:
-    """Whether most of a row's cells appear again in their own columns, as values do and names do not."""
-    others = [row.cells for row in rows if len(row.cells) == len(first.cells) and row.cells != first.cells]
-    again = sum(
-        any(cells[index] == cell for cells in others) for index, cell in enumerate(first.cells) if cell
-    )
-    return again >= 2 and 2 * again > len(first.filled)
 
 
 def _find_data(name: str, rows: Sequence[Row], header: Row | None, body: _Body, notes: list[str]) -> int:

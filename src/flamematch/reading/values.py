@@ -32,6 +32,7 @@ _NUMBERS_PER_STRAY = 5
 _WHOLE_WITH_POINT = re.compile(r"(-?(?:0|[1-9]\d*))\.0+")
 _CODES_LIKE = {"NA": re.compile(r"[A-Z]{2,5}"), "na": re.compile(r"[a-z]{2}")}
 _MISSING_WORDS = MISSING_TEXT.union(_CODES_LIKE)
+_MAY_BE_MEASURED = re.compile(r"\W*\d|[A-Za-z]{3,9}\.? \d\d?,? \d")  # a quick test before parsing
 _TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 
 
@@ -177,10 +178,9 @@ def _check_strays(column: Hashable, values: list[object], survey: Survey, notes:
     """Refuse measurements that a few words would turn into categories, and report milder mixtures."""
     texts = [value for value in values if isinstance(value, str) and value not in MISSING_NUMBER]
     total = len(texts) + sum(isinstance(value, int | float | datetime) for value in values)
-    with_digits = [text for text in texts if not text.isalpha()]
-    if 2 * (len(texts) - len(with_digits)) >= total:
+    if 2 * sum(_MAY_BE_MEASURED.match(text) is None for text in texts) >= total:
         return
-    split = {text: split_unit(text) for text in with_digits}
+    split = {text: split_unit(text) for text in texts}
     usual = Counter(unit for _, unit in split.values() if unit).most_common(1)
     digits = {text: rest for text, (rest, unit) in split.items() if not unit or unit == usual[0][0]}
     readings = [

@@ -1,7 +1,6 @@
 """The result of a match, and everything that can be asked of it."""
 
-from collections.abc import Hashable
-from dataclasses import asdict
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from types import TracebackType
 from typing import Any, Self
@@ -9,11 +8,15 @@ from typing import Any, Self
 import pandas as pd
 
 from flamematch import tables
-from flamematch.analysis.effects import Effect, Question, arm_means, checked_estimand, to_effect
-from flamematch.encoding.columns import Header
+from flamematch.analysis import estimates, weights
+from flamematch.analysis.balance import Totals, balance_table
+from flamematch.analysis.effects import Effect, Question, checked_estimand
+from flamematch.analysis.warnings import find_warnings
 from flamematch.engines.protocol import Matches
 from flamematch.errors import InputError
 from flamematch.options import check_whole
+from flamematch.presenting.summary import View, summarise
+from flamematch.presenting.text import as_text
 from flamematch.record import Record
 
 
@@ -25,6 +28,7 @@ class Result:
 
     def __init__(self, record: Record, matches: Matches) -> None:
         self._record, self._matches = record, matches
+        self._totals = Totals(matches)
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -53,12 +57,17 @@ class Result:
     def dropped(self) -> list[Hashable]:
         """The covariates in the order in which they were first dropped."""
         names = self.covariates
-        return list(dict.fromkeys(names[j] for level in self._record.levels for j in level.step.dropped))
+        return [names[j] for j in tables.dropped_positions(self._record)]
 
     @property
     def notes(self) -> list[str]:
         """What was merged, binned, left out or guessed."""
         return list(self._record.plan.notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the estimates, each with what to do about it. Every summary shows them."""
+        return find_warnings(self._record, self._totals)
 
     def matched_on(self, level: int) -> list[Hashable]:
         """The covariates on which the groups of this level agree."""
@@ -83,13 +92,9 @@ class Result:
             confidence: The level of the interval.
         """
         question = Question(checked_estimand(estimand), measure, adjust, confidence)
-        means = arm_means(self._record, self._matches, question, None)[0]
-        effect = to_effect(means, question)
-        if pd.isna(effect.estimate):
-            raise InputError(
-                f"The {measure} is undefined: the risk is {means.treated:.3g} among the matched treated and "
-                f"{means.control:.3g} among their controls. Use the difference."
-            )
+        effect, undefined = estimates.overall_effect(self._record, self._matches, question)
+        if undefined:
+            raise InputError(undefined)
         return effect
 
     def effect_by(
@@ -106,19 +111,65 @@ class Result:
         Name the covariate in `exact`, so that every matched unit counts.
         """
         question = Question(checked_estimand(estimand), measure, adjust, confidence)
-        j = self.covariates.index(
-            Header(self.covariates, "list of covariates").find(covariate, "subgroup column")
-        )
-        planned = self._record.plan.covariates[j]
-        means = arm_means(self._record, self._matches, question, j)
-        effects = {code: asdict(to_effect(found, question)) for code, found in means.items()}
-        rows = [effects.get(code, {"units": 0}) for code in range(planned.size)]
-        index = pd.Index(planned.labels, name=planned.name, tupleize_cols=False)
-        return pd.DataFrame(rows, index, ["estimate", "std_error", "ci_low", "ci_high", "units"])
+        j = estimates.subgroup_position(self._record, covariate)
+        return estimates.subgroup_effects(self._record, self._matches, j, question)
+
+    def matched_data(self, estimand: str = "ate") -> pd.DataFrame:
+        """Your matched rows, under their index, with `group` and the estimand's `weight` as the last columns.
+
+        A weighted regression of outcome on treatment returns the estimate of `effect`, but not its standard
+        error. Rows of weight 0, which replacement can leave, are left out. A treatment or outcome that had
+        to be recoded is added as `treated` or `outcome`. Where you have a column of the same name, yours
+        keeps it and ours ends in `_match`, as in `weight_match`.
+        """
+        return tables.joined(weights.matched_chunks(self._record, self._matches, checked_estimand(estimand)))
+
+    def effective_sample_size(self, estimand: str = "ate") -> dict[str, float]:
+        """For "treated" and "control", how many equally weighted units the weighted ones are worth."""
+        squares = self._totals.reuse_squares
+        return weights.effective_sample_size(self._record, squares, checked_estimand(estimand))
+
+    def balance(self, estimand: str = "ate") -> pd.DataFrame:
+        """Each arm's share of each category, among the eligible units and then among the weighted matches.
+
+        The index is (covariate, category as text); a binned column of numbers also has a "(mean)" row. The
+        columns are treated, control and smd, each `_before` and `_after`. The standardised mean difference
+        (smd) divides by the standard deviation, before matching, of the arms that the estimand describes.
+        """
+        return balance_table(self._record, self._totals, checked_estimand(estimand))
+
+    def summary(
+        self,
+        estimand: str = "ate",
+        *,
+        by: Hashable | Iterable[Hashable] = (),
+        measure: str = "difference",
+        adjust: bool = False,
+        confidence: float = 0.95,
+    ) -> dict[str, Any]:
+        """The effects, counts, drops, warnings and settings as plain values, as `--json` prints them.
+
+        All three effects are given. One that cannot be estimated is None, with a `reason`. `print(result)`
+        shows the same as text.
+
+        Args:
+            estimand: Whom the subgroups, the balance and the effective sample size describe.
+            by: Covariates to give the effect by, as `effect_by` does. The other arguments are as in `effect`.
+        """
+        view = View.of(estimand, by, measure, adjust, confidence)
+        return summarise(self._record, self._matches, self._totals, view)
 
     def close(self) -> None:
         """Remove the temporary tables of a run in a database. Tables already fetched stay usable."""
         self._matches.close()
+
+    def __str__(self) -> str:
+        return as_text(self.summary())
+
+    def __repr__(self) -> str:
+        record = self._record
+        matched = record.matched_treated + record.matched_control
+        return f"<flamematch.Result: {matched:,} of {sum(record.counts):,} rows matched; print it for more>"
 
     def __enter__(self) -> Self:
         return self

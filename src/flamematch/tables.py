@@ -64,6 +64,11 @@ def free_name(name: str, suffix: str, taken: Collection[Hashable]) -> str:
     return name
 
 
+def dropped_positions(record: Record) -> list[int]:
+    """The covariates in the order in which they were first dropped."""
+    return list(dict.fromkeys(j for level in record.levels for j in level.step.dropped))
+
+
 def levels_table(record: Record) -> pd.DataFrame:
     names = [covariate.name for covariate in record.plan.covariates]
     dropped = [[names[j] for j in level.step.dropped] for level in record.levels]

@@ -1,0 +1,115 @@
+"""`flamematch match` and `flamematch show`."""
+
+import glob
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import flamematch
+from flamematch.cli import flags
+from flamematch.cli.terminal import Program, announcing_compilation, answer
+from flamematch.errors import InputError
+from flamematch.presenting.wording import printable
+
+if TYPE_CHECKING:
+    from flamematch.result import Result
+
+_PRESENTING = {"Effects": flags.EFFECTS, "Output": flags.OUTPUT}
+
+
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(flamematch.__version__, prog_name="flamematch")
+def main() -> None:
+    """Estimate the effect of a treatment by almost-exact matching."""
+
+
+@main.command(
+    cls=flags.SectionedCommand,
+    sections={
+        "Columns": flags.COLUMNS,
+        **_PRESENTING,
+        "Search": flags.SEARCH,
+        "Running": flags.RUNNING,
+        "Reading files (guessed unless given)": flags.READING,
+    },
+)
+@click.argument("data")
+def match(data: str, **typed: Any) -> None:
+    """Match treated and control rows, and estimate the effect.
+
+    DATA is a CSV, Parquet, Feather, Excel, Stata, SPSS or SAS file, a pattern such as 'parts/*.csv', or - for
+    standard input. With a database engine it may be a table's name.
+
+    \b
+    Example:
+      flamematch match births.csv --treatment smoker --outcome weight \\
+          --covariates age,married,schooling --out result
+
+    A flag that takes a list may be repeated. Put a name that holds a comma in double quotes, as in
+    --exact '"city, state",sex'.
+    """
+    settings = flags.given(typed, flags.COLUMNS + flags.SEARCH + flags.RUNNING)
+    settings["read"] = flamematch.ReadOptions(**flags.given(typed, flags.READING))
+    settings.setdefault("progress", sys.stderr is not None and sys.stderr.isatty())
+    if typed["adjust"] and typed["order"] is not None:
+        raise InputError("--adjust needs a model fitted on a holdout, and with --order there is no holdout.")
+    database = settings.get("engine", "").removeprefix("duckdb:///")
+    _check_presenting(typed, [data, typed["holdout"], database])
+    if database == "spark":
+        settings["engine"] = _spark_session()
+    with announcing_compilation():
+        result = flamematch.match(data, **settings)
+    with result:
+        _present(result, typed)
+
+
+@main.command(cls=flags.SectionedCommand, sections=_PRESENTING)
+@click.argument("folder")
+def show(folder: str, **typed: Any) -> None:
+    """Summarise a result that was saved with --out.
+
+    Nothing is matched again, so other subgroups, ratios or intervals come at once.
+    """
+    _check_presenting(typed, [])
+    _present(flamematch.load(folder), typed)
+
+
+def _spark_session() -> Any:
+    """The session that Spark's own configuration describes. It ends with this process."""
+    try:
+        from pyspark.sql import SparkSession
+    except ImportError:
+        raise InputError("--engine spark needs pyspark: install flamematch with its spark extra.") from None
+    return SparkSession.builder.config("spark.ui.showConsoleProgress", "false").getOrCreate()
+
+
+def _check_presenting(typed: dict[str, Any], sources: list[object]) -> None:
+    """Refuse now what would otherwise fail only after the matching."""
+    if typed["out"] is not None:
+        from flamematch.saving.destination import check_folder
+
+        patterns = [
+            str(Path(source).expanduser()) for source in sources if isinstance(source, str) and source
+        ]
+        inputs = [found for text in patterns for found in (text, *glob.glob(text, recursive=True))]  # noqa: PTH207
+        check_folder(typed["out"], inputs)
+    elif typed["matched_data"]:
+        raise InputError("--matched-data writes matched.csv into the folder of --out, so give --out too.")
+    from flamematch.presenting.summary import View
+
+    View.of(**flags.given(typed, flags.EFFECTS))
+
+
+def _present(result: "Result", typed: dict[str, Any]) -> None:
+    from flamematch.presenting.summary import as_json
+    from flamematch.presenting.text import as_text
+
+    view = flags.given(typed, flags.EFFECTS)
+    summary = result.summary(**view)
+    if typed["out"] is not None:
+        result.save(typed["out"], matched_data=typed["matched_data"], **view)
+    answer(as_json(summary) if typed["as_json"] else as_text(summary))
+    if typed["out"] is not None and not typed["as_json"]:
+        answer(f"\nSaved. Open {printable(Path(typed['out'], 'report.html'))} in a browser.")

@@ -1,0 +1,143 @@
+"""The flags of the commands, in the sections that `--help` shows."""
+
+import dataclasses
+from typing import Any
+
+import click
+
+from flamematch.cli import parsing
+from flamematch.options import ALGORITHMS, ESTIMANDS, MISSING_RULES, MODELS
+from flamematch.reading.options import ReadOptions
+
+
+def _flag(spelling: str, text: str, **settings: Any) -> click.Option:
+    return click.Option(spelling.split(), help=text, **settings)
+
+
+def _names(spelling: str, text: str) -> click.Option:
+    return _flag(spelling, text, metavar="A,B", multiple=True, callback=parsing.names)
+
+
+def _choice(spelling: str, choices: tuple[str, ...], text: str, **settings: Any) -> click.Option:
+    return _flag(spelling, text, type=click.Choice(choices, case_sensitive=False), **settings)
+
+
+def _count(spelling: str, text: str) -> click.Option:
+    return _flag(spelling, text, type=int, metavar="N")
+
+
+def _reading_flag(field: dataclasses.Field[Any]) -> click.Option:
+    name, text, kind = field.name.replace("_", "-"), field.metadata["help"], str(field.type)
+    if field.type is bool:
+        return _flag(f"--{name}/--no-{name}", text, default=field.default)
+    if kind.startswith("tuple"):
+        return _names(f"--{name}", text)
+    return _count(f"--{name}", text) if kind.startswith("int") else _flag(f"--{name}", text)
+
+
+COLUMNS = [
+    _flag("--treatment", "The column that says who was treated.", metavar="COLUMN", required=True),
+    _flag("--outcome", "A column of numbers, or of two values.", metavar="COLUMN", required=True),
+    _names("--covariates", "The columns to match on. Default: every other one that is not empty or an id."),
+    _names("--exact", "Covariates that are never dropped."),
+    _flag("--treated-value", "The value that means treated, where that is not plain.", metavar="VALUE"),
+    _flag("--event-value", "The value of a two-valued outcome that counts as 1.", metavar="VALUE"),
+    _flag("--id-column", "A column of unique ids. A table in a database needs one.", metavar="COLUMN"),
+    _flag(
+        "--bins",
+        "Bins for continuous covariates: a count for all (default 4) or 'none'; or by column, as in "
+        "age=5 (a count), age=18,40,65 (edges), age=65, (one edge) or age=none.",
+        metavar="BINS",
+        multiple=True,
+        callback=parsing.bins,
+    ),
+    _choice(
+        "--missing",
+        MISSING_RULES,
+        "A missing covariate is a category of its own (default), never matches, drops the row, or is imputed.",
+    ),
+]
+
+SEARCH = [
+    _flag(
+        "--holdout",
+        "The rows that show which covariates matter: a share of DATA, or a second table. Default: 0.3.",
+        metavar="SHARE|TABLE",
+        callback=parsing.share_or_table,
+    ),
+    _flag(
+        "-C C", "What new matches are worth, in units of prediction error. Default: scale-free.", type=float
+    ),
+    _flag(
+        "--epsilon", "How far prediction error may rise; inf never stops. Default: scale-free.", type=float
+    ),
+    _names("--order", 'Drop just these, in this order, with no holdout. "" is plain exact matching.'),
+    _choice("--algorithm", ALGORITHMS, "Drop one covariate at a time (default), try sets of them, or both."),
+    _flag("--replace", "Let matched units serve again as partners.", is_flag=True),
+    _choice("--model", MODELS, "The model behind prediction error. Default: ridge."),
+    _count("--max-levels", "Stop after this level."),
+    _flag("--stop-at-share", "Stop once this share of the treated is matched.", type=float, metavar="SHARE"),
+    _count("--flame-levels", "How many covariates the hybrid drops before it turns to DAME."),
+    _count("--seed", "Fixes the holdout split and the model's folds. Default: 0."),
+]
+
+RUNNING = [
+    _flag(
+        "--engine",
+        "bit (in memory; default), duckdb, duckdb:///file.db, postgresql://user@host/db or spark.",
+        metavar="ENGINE",
+    ),
+    _count("--threads", "How many cores to use. Default: all."),
+    _flag(
+        "--memory-limit", "For DuckDB, the memory past which it spills to disk, as in 2GB.", metavar="SIZE"
+    ),
+    _flag("--progress/--no-progress", "Show a progress bar. Default: only on a terminal.", default=None),
+]
+
+READING = [_reading_flag(field) for field in dataclasses.fields(ReadOptions)]
+
+EFFECTS = [
+    _choice(
+        "--estimand",
+        ESTIMANDS,
+        "Whom the subgroups, balance and weights describe: all matched units (default), the treated, or "
+        "the controls. All three effects are always given.",
+    ),
+    _names("--by", "Also give the effect in each category of these covariates; best used with --exact."),
+    _choice(
+        "--measure",
+        ("difference", "risk_ratio", "odds_ratio"),
+        "The ratios need a two-valued outcome. Default: difference.",
+    ),
+    _flag("--adjust", "Correct for the dropped covariates with the holdout's regression.", is_flag=True),
+    _flag("--confidence", "The level of the intervals. Default: 0.95.", type=float, metavar="LEVEL"),
+]
+
+OUTPUT = [
+    _flag(
+        "--out",
+        "Save the result: units.csv, groups.csv, levels.csv, summary.json, report.html and a copy of the rows.",
+        metavar="FOLDER",
+    ),
+    _flag("--matched-data", "With --out, add matched.csv: your rows with group and weight.", is_flag=True),
+    _flag("--json as_json", "Print the summary as JSON.", is_flag=True),
+]
+
+
+class SectionedCommand(click.Command):
+    """A command whose `--help` lists its flags under headings."""
+
+    def __init__(self, *args: Any, sections: dict[str, list[click.Option]], **settings: Any) -> None:
+        super().__init__(*args, **settings)
+        self._sections = sections
+        self.params += [flag for flags in sections.values() for flag in flags]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, flags in self._sections.items():
+            with formatter.section(title):
+                formatter.write_dl([row for flag in flags if (row := flag.get_help_record(ctx))], col_max=24)
+
+
+def given(typed: dict[str, Any], flags: list[click.Option]) -> dict[str, Any]:
+    """The values of those flags that were given, so that the library's own defaults fill in the rest."""
+    return {flag.name: typed[flag.name] for flag in flags if flag.name and typed[flag.name] is not None}

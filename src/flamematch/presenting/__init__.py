@@ -1,0 +1,1 @@
+"""A result as people read it: the summary, its text, the plots and the report."""

@@ -1,0 +1,111 @@
+"""The summary as text for a terminal."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+from flamematch.presenting import wording
+from flamematch.presenting.wording import CAVEAT, WHOM, counted, listing, percent, printable
+
+_WIDTH = 100
+_MOST_SUBGROUPS = 40
+
+Summary = Mapping[str, Any]
+
+
+def as_text(summary: Summary) -> str:
+    sections = [
+        [_wrapped(heading(summary)), "", *_effects(summary)],
+        _bullets("Warnings", summary["warnings"]),
+        *_subgroups(summary),
+        [_wrapped(text, f"{label:<11}") for label, text in facts(summary).items()],
+        _bullets("Notes", summary["notes"]),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def heading(summary: Summary) -> str:
+    event = "" if summary["event_value"] is None else f" = {summary['event_value']}"
+    return printable(
+        f"Effect of {summary['treatment']} ({summary['treated_value']} against {summary['control_value']}) "
+        f"on {summary['outcome']}{event}{', adjusted for the dropped covariates' * summary['adjusted']}"
+    )
+
+
+def facts(summary: Summary) -> dict[str, str]:
+    """How the matching went, under short labels."""
+    statuses = {"matched": "matched", "unmatched": "unmatched", "holdout": "held out", "excluded": "excluded"}
+    shares = [
+        f"{summary[key]:,} {word}" for key, word in statuses.items() if summary[key] or key == "matched"
+    ]
+    found = {"Rows": f"{summary['rows']:,}: {', '.join(shares)}"}
+    if summary["matched"]:
+        found["Groups"] = (
+            f"{summary['groups']:,}; {percent(summary['matched_exactly'], summary['matched'])} of the matched "
+            f"units agree with their group on {_all_of(len(summary['covariates']))}"
+        )
+    found |= {"Kept": listing(summary["never_dropped"]), "Dropped": listing(summary["dropped"])}
+    before, after = (summary["largest_imbalance"][when] for when in ("before", "after"))
+    if before and after:
+        estimand, sizes = summary["estimand"].upper(), summary["effective_sample_size"]
+        where = f" ({printable(after['covariate'], 60)}: {printable(after['category'], 60)})"
+        found["Balance"] = (
+            f"largest standardised difference {before['smd']:.2f} before matching, {after['smd']:.2f} after"
+            f"{where * (after['smd'] >= 0.005)}"
+        )
+        found["Weights"] = (
+            f"for the {estimand}, an effective sample of {sizes['treated']:,.0f} treated and "
+            f"{counted(round(sizes['control']), 'control')}"
+        )
+    return found | {"Stopped": printable(summary["stop_reason"])}
+
+
+def _all_of(count: int) -> str:
+    return {1: "the one covariate", 2: "both covariates"}.get(count, f"all {count:,} covariates")
+
+
+def _effects(summary: Summary) -> list[str]:
+    if not summary["matched"]:
+        return ["There is no estimate, because nobody was matched."]
+    rows = [["", *wording.effect_headings(summary), "units"]]
+    for name, eligible in wording.targets(summary).items():
+        units = f"{summary[name]['units']:,} of {eligible:,}"
+        rows.append([f"{name.upper()}  {WHOM[name]}", *wording.effect_cells(summary[name]), units])
+    reasons = dict.fromkeys(summary[name]["reason"] for name in WHOM if summary[name]["reason"])
+    return [*_aligned(rows), "", *map(_wrapped, [*reasons, CAVEAT])]
+
+
+def _subgroups(summary: Summary) -> list[list[str]]:
+    sections = []
+    for name, grouped in groupby(summary["subgroups"], key=lambda row: row["covariate"]):
+        effects = list(grouped)
+        title = f"{summary['estimand'].upper()} by {printable(name, 30)}"
+        rows = [[title, *wording.effect_headings(summary), "units"]]
+        rows += [
+            [f"  {printable(row['category'], 36)}", *wording.effect_cells(row), f"{row['units']:,}"]
+            for row in effects[:_MOST_SUBGROUPS]
+        ]
+        rest = len(effects) - _MOST_SUBGROUPS
+        sections.append(_aligned(rows) + [f"  and {rest:,} more, which the JSON summary lists"] * (rest > 0))
+    return sections
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["   ".join([label.ljust(first), *map(str.rjust, cells, others)]) for label, *cells in rows]
+
+
+def _bullets(title: str, sentences: Sequence[str]) -> list[str]:
+    return [title, *(_wrapped(printable(sentence), "  - ") for sentence in sentences)] if sentences else []
+
+
+def _wrapped(text: str, lead: str = "") -> str:
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

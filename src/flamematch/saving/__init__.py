@@ -1,0 +1,1 @@
+"""A result on disk: written whole or not at all, in open formats, and read back."""

@@ -2,8 +2,8 @@
 
     python benchmarks/natality_loader.py [--records N]
 
-Needs 3.1 GB of temporary disk space. For comparison, pandas.read_fwf reads the same fields from the first
-tenth of the fixed-width file.
+Making the files takes 3.1 GB of temporary disk space and, for the zip, as much memory. For comparison,
+pandas.read_fwf reads the same fields from the first tenth of the fixed-width file.
 """
 
 import argparse

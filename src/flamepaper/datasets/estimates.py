@@ -15,7 +15,7 @@ from flamepaper.experiments.summary import Summary
 from flamepaper.markdown import markdown_table
 
 if TYPE_CHECKING:
-    from flamematch import MatchResult
+    from flamematch import Result
 
 
 class Estimate(NamedTuple):
@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
     planted: float = math.nan
 
 
-def match_units(units: pd.DataFrame, flame: Mapping[str, Any], seed: int, **options: Any) -> "MatchResult":
+def match_units(units: pd.DataFrame, flame: Mapping[str, Any], seed: int, **options: Any) -> "Result":
     """FLAME on a cohort. Every code is a category, and so is "not stated"."""
     return flamematch.match(
         units,
@@ -42,7 +42,7 @@ def match_units(units: pd.DataFrame, flame: Mapping[str, Any], seed: int, **opti
     )
 
 
-def counts(units: pd.DataFrame, result: "MatchResult") -> list[Estimate]:
+def counts(units: pd.DataFrame, result: "Result") -> list[Estimate]:
     treated = int(units["treated"].sum())
     return [
         Estimate("units", len(units)),
@@ -55,7 +55,7 @@ def counts(units: pd.DataFrame, result: "MatchResult") -> list[Estimate]:
     ]
 
 
-def differences(units: pd.DataFrame, result: "MatchResult", planted: float = math.nan) -> list[Estimate]:
+def differences(units: pd.DataFrame, result: "Result", planted: float = math.nan) -> list[Estimate]:
     """The difference in mean outcome before matching, then the ATE and the ATT."""
     means = units.groupby("treated")["outcome"].mean()
     effects = {name.upper(): result.effect(name) for name in ("ate", "att")}

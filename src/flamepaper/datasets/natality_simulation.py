@@ -72,14 +72,14 @@ def _smoking_and_outcomes(dice: Dice, births: Columns) -> Columns:
     smokes = dice.chance(
         expit(-4.1 + 1.0 * unmarried + 1.0 * (births["mbrace"] == 1) - 0.3 * schooling + 0.25 * siblings)
     )
-    heavy = smokes & dice.chance(0.36)
+    heavy = smokes & dice.chance(0.4)
     light = dice.pick(*tail(1, 9, 0.9)) + 1
     cigarettes = {
         name: np.where(heavy, 10 + 5 * dice.pick(*tail(1, 7, 0.5)), light * smokes) for name in CIGARETTES
     }
 
-    grams = 3330 + 120 * births["sex"] - 160 * black - 50 * unmarried + 14 * schooling + 8 * age
-    grams += 35 * siblings + 150 * births["rf_diab"] - 90 * births["rf_phyp"] - 140 * births["rf_ppterm"]
+    grams = 3330 + 120 * births["sex"] - 160 * black - 90 * unmarried + 25 * schooling + 8 * age
+    grams += 20 * siblings + 150 * births["rf_diab"] - 90 * births["rf_phyp"] - 140 * births["rf_ppterm"]
     grams += PLANTED_GRAMS * heavy - 900 * (births["gestrec3"] == 1) + 440 * dice.trait()
     log_odds = -3.5 + 0.2 * births["sex"] + 0.25 * unmarried + 0.2 * black - 0.05 * schooling
     log_odds += 1.4 * births["rf_diab"] + 0.6 * births["rf_phyp"] + 2.8 * (births["gestrec3"] == 1)

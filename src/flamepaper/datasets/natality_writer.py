@@ -37,10 +37,10 @@ def csv_text(records: pd.DataFrame, *, header: bool = True, unused_columns: int 
 
 
 def write_deflate64_zip(path: Path, member: str, chunks: Iterable[bytes]) -> None:
-    """A zip of one file under 4 GB, compressed with the method that `zipfile` lacks."""
+    """A zip of one file, compressed with the method that `zipfile` lacks."""
     deflater, checksum, size = inflate64.Deflater(), 0, 0
     with zipfile.ZipFile(path, "w") as archive:
-        with archive.open(member, "w") as stream:
+        with archive.open(member, "w", force_zip64=True) as stream:
             for chunk in chunks:
                 checksum, size = zlib.crc32(chunk, checksum), size + len(chunk)
                 stream.write(deflater.deflate(chunk))
@@ -49,7 +49,7 @@ def write_deflate64_zip(path: Path, member: str, chunks: Iterable[bytes]) -> Non
         entry = archive.getinfo(member)
         entry.compress_type, entry.CRC, entry.file_size = DEFLATE64, checksum, size
     with path.open("r+b") as file:
-        file.write(entry.FileHeader())
+        file.write(entry.FileHeader(zip64=True))
 
 
 def _characters(field: Field, values: pd.Series) -> np.ndarray:

@@ -1,0 +1,50 @@
+# The effect of marriage on a high wage in the 1990 census. docs/real-data.md explains the analysis.
+seed: 0
+inputs: [full, sample, simulation] # a real one runs only if one of its files is there
+simulated_units: 1220882 # as many as the file has wage earners
+
+# The holdout is the paper's. It states no C or epsilon, so these are flamematch's scale-free defaults: no one
+# raw epsilon suits holdouts of both 500 and 122,000 rows, and with no stop the search ends by dropping age.
+flame: { C: null, epsilon: null, holdout: 0.1 }
+
+# The files that serve for each input, best first. `make data` tries those with an address in turn.
+files:
+  full:
+    - name: USCensus1990.data.txt
+      url: https://archive.ics.uci.edu/ml/machine-learning-databases/census1990-mld/USCensus1990.data.txt
+      bytes: 361344227
+      sha256: 38e99f50855ddc03167b715b36519ef40b77295ae4e85dfef0c6429ac79ed799
+    - name: us+census+data+1990.zip
+      url: https://archive.ics.uci.edu/static/public/116/us%2Bcensus%2Bdata%2B1990.zip
+      bytes: 168626076
+  sample: # the first 10,000 rows of any of these
+    - name: census_10k.csv
+    - name: USCensus1990.data.txt
+    - name: us+census+data+1990.zip
+
+quick:
+  inputs: [sample, simulation]
+  simulated_units: 10000
+
+claims:
+  - claim: Wage earners
+    paper: 1220882
+    measurement: "with the leaking columns: units"
+    check: { equals: 1220882 }
+  - claim: Married wage earners
+    paper: 722688
+    measurement: "with the leaking columns: treated"
+    check: { equals: 722688 }
+  - claim: Wage earners with a high wage
+    paper: 656127
+    measurement: "with the leaking columns: units with a high wage"
+    check: { equals: 656127 }
+  - claim: Marriage raises the chance of a high wage, matching on the 53 covariates that restate neither (by the 95% interval's lower end)
+    paper: positive
+    measurement: "without the leaking columns: ATE, lower limit"
+    check: { above: 0 }
+  - claim: The same, matching on all 59
+    paper: positive
+    measurement: "with the leaking columns: ATE, lower limit"
+    check: { above: 0 }
+    note: Total earnings all but fix the outcome, so matching on them hides any effect.

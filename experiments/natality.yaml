@@ -1,0 +1,82 @@
+# Heavy smoking in pregnancy, birth weight and NICU admission. docs/real-data.md explains the analysis.
+seed: 0
+inputs: [full, sample, simulation] # a real one runs only if one of its files is there
+simulated_records: 4007105 # as many as the 2010 file has
+
+# The paper states none of these for this experiment. C is the default of the authors' packages, and the
+# paper's tables order all 16 covariates, so its search did not stop early.
+flame: { C: 0.1, epsilon: .inf, holdout: 0.1 }
+
+# The scatter plots show groups with more units than this. The sample has few groups of the paper's size.
+plot_groups_over:
+  full: &paper_threshold { controls: 30, treated: 10 }
+  simulation: *paper_threshold
+  sample: { controls: 30, treated: 4 }
+
+# First dropped first.
+paper_order:
+  dbwt:
+    [fagerec11, meduc, dob_wk, mager9, fbrace, mar, rf_diab, rf_cesar,
+     tbo_rec, rf_phyp, urf_chyper, lbo_rec, rf_ppterm, sex, mbrace, bfacil3]
+  ab_nicu:
+    [fagerec11, dob_wk, meduc, tbo_rec, lbo_rec, fbrace, mbrace, mager9,
+     urf_chyper, rf_cesar, mar, rf_diab, rf_phyp, rf_ppterm, bfacil3, sex]
+
+# The files that serve for each input, best first. `make data` tries those with an address in turn.
+files:
+  full:
+    - name: Nat2010PublicUS.r20131202
+    - name: Nat2010us.zip
+      url: https://ftp.cdc.gov/pub/Health_Statistics/NCHS/Datasets/DVS/natality/Nat2010us.zip
+    - name: natl2010.csv
+    - name: natality2010us.csv
+    - name: natl2010.csv.zip
+      url: https://data.nber.org/natality/2010/natl2010.csv.zip
+  sample:
+    - name: Natality_2014_100k.csv.gz
+    - name: Natality_2014_100k.rda
+      url: https://raw.githubusercontent.com/dtkaplan/natality2014/71e6d3eeaf0b5111c0ba8c56b0885ab32e91f241/data/Natality_2014_100k.rda
+      bytes: 1326504
+      sha256: 4ed6b0b47b0d6f66b9600100d9b242afa24ebcc772fe305d8572b054fdddc415
+
+quick:
+  inputs: [sample, simulation]
+  simulated_records: 100000
+  plot_groups_over:
+    simulation: { controls: 10, treated: 2 }
+
+claims:
+  - claim: Units left by the filters
+    paper: about 2.1 M
+    measurement: "birth weight: units"
+    check: { near: 2100000, within: 105000 }
+  - claim: Heavy smokers among them
+    paper: about 75 K
+    measurement: "birth weight: treated"
+    check: { near: 75000, within: 3750 }
+  - claim: Average effect of heavy smoking on birth weight, in grams
+    paper: -248
+    measurement: "birth weight: ATE"
+    check: { near: -248, within: 25 }
+  - claim: Odds ratio of NICU admission, as a size-weighted mean over groups
+    paper: 2.6 (2.67 in the caption)
+    measurement: "NICU admission: size-weighted odds ratio"
+    check: { near: 2.6, within: 0.26 }
+    note: The paper has no rule for empty cells, and the rule moves this estimate a great deal.
+  - claim: Heavy smoking raises the odds of NICU admission (by the Mantel-Haenszel interval's lower end)
+    paper: a harmful outcome
+    measurement: "NICU admission: Mantel-Haenszel odds ratio, lower limit"
+    check: { above: 1 }
+  - claim: Several large groups have a NICU odds ratio below 1
+    paper: multiple
+    measurement: "NICU admission: large groups with an odds ratio below 1"
+    check: { at_least: 2 }
+    note: Chance alone gives many, since admissions are rare.
+  - claim: The drop order for birth weight, by rank correlation with the paper's
+    paper: father's age first, birth place last
+    measurement: "birth weight: rank correlation with the paper's drop order"
+    check: { at_least: 0.7 }
+  - claim: The drop order for NICU admission, by rank correlation with the paper's
+    paper: father's age first, sex last
+    measurement: "NICU admission: rank correlation with the paper's drop order"
+    check: { at_least: 0.7 }

@@ -1,0 +1,42 @@
+"""The effect of marriage on a high wage, with and without the covariates that restate either."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flamepaper.datasets.census_file import LEAKING, SAMPLE_RECORDS, read_census
+from flamepaper.datasets.census_simulation import PLANTED_EFFECT, simulate_census
+from flamepaper.datasets.cohorts import Cohort, census_cohort, unfiltered
+from flamepaper.datasets.estimates import Estimate, counts, differences, match_units, stack
+from flamepaper.datasets.inputs import SAMPLE, SIMULATION
+
+WITHOUT_LEAKS, WITH_LEAKS = "without the leaking columns", "with the leaking columns"
+
+
+def load_cohort(kind: str, files: Sequence[str], settings: Mapping[str, Any]) -> Cohort:
+    if kind == SIMULATION:
+        return unfiltered(simulate_census(settings["simulated_units"], settings["seed"]))
+    return census_cohort(read_census(Path(files[0]), first=SAMPLE_RECORDS if kind == SAMPLE else None))
+
+
+def run(kind: str, files: Sequence[str], settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """The tables `filters`, `estimates` and `levels` for one kind of input."""
+    cohort = load_cohort(kind, files, settings)
+    planted = PLANTED_EFFECT if kind == SIMULATION else math.nan
+    estimates, levels = {}, {}
+    for analysis, left_out in ((WITHOUT_LEAKS, LEAKING), (WITH_LEAKS, ())):
+        units = cohort.units.drop(columns=list(left_out))
+        result = match_units(units, settings["flame"], settings["seed"])
+        high_wage = Estimate("units with a high wage", int(units["outcome"].sum()))
+        estimates[analysis] = pd.DataFrame(
+            [*counts(units, result), high_wage, *differences(units, result, planted)]
+        )
+        levels[analysis] = result.levels[["level", "dropped", "pe", "treated", "control", "groups"]]
+    return {
+        "filters": stack(kind, {"both": cohort.filters}),
+        "estimates": stack(kind, estimates),
+        "levels": stack(kind, levels),
+    }

@@ -1,0 +1,84 @@
+"""Each large group's effect of smoking against its size, and the drop orders beside the paper's."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from flamepaper.datasets.inputs import DESCRIPTIONS
+from flamepaper.figures.style import BLUE, GREEN, GREY, ORANGE, REFERENCE, VERMILION, panels, styled
+
+# For each analysis: the axis label, the value that means no effect, and the overall estimate to mark.
+_SCALES = {
+    "birth weight": ("Effect on birth weight (g)", 0, "ATE"),
+    "NICU admission": ("Odds ratio of NICU admission", 1, "Mantel-Haenszel odds ratio"),
+}
+
+
+@styled
+def draw_groups(kind: str, groups: pd.DataFrame, estimates: pd.DataFrame, over: Mapping[str, int]) -> Figure:
+    figure, axes = panels(1, 2, height=3.5)
+    overall = estimates.set_index(["analysis", "quantity"])
+    for panel, (analysis, (label, no_effect, quantity)) in zip(axes, _SCALES.items(), strict=True):
+        large = groups[groups["analysis"] == analysis]
+        shown = large.dropna(subset="effect")
+        sizes = shown["n_treated"] + shown["n_control"]
+        panel.scatter(sizes, shown["effect"], s=7, color=BLUE, alpha=0.5, linewidths=0, rasterized=True)
+        panel.axhline(no_effect, color=VERMILION, linewidth=0.9, label="no effect")
+        _mark_estimate(panel, quantity, overall.loc[analysis, quantity])
+        undefined = len(large) - len(shown)
+        note = f", and {undefined:,} with no defined ratio" if undefined else ""
+        panel.set(
+            xscale="log", xlabel="Units in the group", ylabel=label, title=f"{len(shown):,} groups{note}"
+        )
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.xaxis.set_major_formatter("{x:,.0f}")
+        panel.xaxis.set_minor_formatter("")
+        panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
+    # Ratios of 0 are common, so the scale is linear up to 1 and logarithmic above.
+    axes[1].set_yscale("symlog", linthresh=1, linscale=0.5)
+    axes[1].set_yticks([tick for tick in (0, 0.5, 1, 2, 5, 10, 20, 50, 100) if tick < axes[1].get_ylim()[1]])
+    axes[1].yaxis.set_major_formatter("{x:g}")
+    axes[1].set_ylim(bottom=-0.1)
+    figure.suptitle(
+        f"Heavy smoking, in {DESCRIPTIONS['natality'][kind]}\n"
+        f"Matched groups with over {over['controls']} controls and over {over['treated']} treated"
+    )
+    return figure
+
+
+@styled
+def draw_drop_order(kind: str, drop_order: pd.DataFrame) -> Figure:
+    figure, axes = panels(1, 2, height=3.6, sharex=True)
+    for panel, (analysis, order) in zip(axes, drop_order.groupby("analysis", sort=False), strict=True):
+        row, never = order["paper_position"], len(order) + 2.5
+        kept = row[order["fate"] == "kept"]
+        panel.scatter(
+            row, row, s=30, marker="s", facecolors="none", edgecolors=ORANGE, label="paper (2010 file)"
+        )
+        panel.scatter(order["position"], row, s=14, color=BLUE, label="here (kept: the search ended first)")
+        panel.scatter([never] * len(kept), kept, s=14, color=BLUE)
+        panel.set_yticks(row, order["meaning"])
+        for name, fate in zip(panel.get_yticklabels(), order["fate"], strict=True):
+            if fate == "absent":
+                name.set(color=GREY, fontstyle="italic")
+        steps = [1, *range(4, len(order) + 1, 4)]
+        panel.set_xticks([*steps, never], [*map(str, steps), "kept"])
+        panel.set(title=f"Outcome: {analysis}", xlabel="Place in the drop order", ylim=(len(order) + 1, 0))
+        panel.grid(axis="y", linewidth=0.3)
+        panel.set_axisbelow(True)
+    absent = " (those in italics are not in it)" if (drop_order["fate"] == "absent").any() else ""
+    figure.suptitle(f"Covariates dropped in {DESCRIPTIONS['natality'][kind]}{absent}")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def _mark_estimate(panel: Axes, quantity: str, row: pd.Series) -> None:
+    name = quantity.removesuffix(" odds ratio")
+    label = f"{name}, all groups: {row['value']:.3g} [{row['ci_low']:.3g}, {row['ci_high']:.3g}]"
+    panel.axhline(row["value"], color=GREEN, linewidth=1.1, label=label)
+    panel.axhspan(row["ci_low"], row["ci_high"], color=GREEN, alpha=0.15, linewidth=0)
+    if pd.notna(row["planted"]):
+        panel.axhline(row["planted"], label=f"planted: {row['planted']:g}", **REFERENCE)

@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from flamepaper.claims import Verdict, judge
+from flamepaper.datasets.census_file import COVARIATES
+from flamepaper.datasets.census_simulation import PLANTED_EFFECT, simulate_census
+from flamepaper.datasets.estimates import summarise
+from flamepaper.experiments import census, census_timing
+from flamepaper.experiments.settings import read_experiment
+from flamepaper.figures.census import draw_effects
+from flamepaper.timing import Timing, machine
+
+ROOT = Path(__file__).parents[2]
+SETTINGS, CLAIMS = read_experiment("census", root=ROOT)
+
+
+@pytest.fixture(scope="module")
+def estimates():
+    return census.run("simulation", [], SETTINGS | {"simulated_units": 100_000})["estimates"]
+
+
+def test_the_simulation_is_seeded_and_needs_a_key_wider_than_a_word():
+    units = simulate_census(20_000, seed=1)
+    pd.testing.assert_frame_equal(units, simulate_census(20_000, seed=1))
+    assert not units.equals(simulate_census(20_000, seed=2))
+    assert list(units) == [*COVARIATES, "treated", "outcome"]
+    assert set(units.dtypes) == {np.dtype(np.uint8)}
+    assert np.log2(units[list(COVARIATES)].nunique()).sum() > 120
+    assert units.groupby("iRspouse")["treated"].nunique().max() == 1
+
+
+def test_the_planted_effect_is_found_only_without_the_leaking_columns(estimates):
+    table = estimates.set_index(["analysis", "quantity"])
+    sound, leaky = table.loc[census.WITHOUT_LEAKS], table.loc[census.WITH_LEAKS]
+    standard_error = (sound.loc["ATE", "ci_high"] - sound.loc["ATE", "ci_low"]) / 3.92
+    assert abs(sound.loc["ATE", "value"] - PLANTED_EFFECT) < 3 * standard_error
+    assert sound.loc["crude difference", "value"] > 2 * PLANTED_EFFECT
+    assert leaky.loc["ATE", "ci_high"] < PLANTED_EFFECT / 4
+
+
+def test_the_summary_and_the_figure_say_that_it_is_a_simulation(estimates):
+    summary = summarise("census", {"simulation": estimates})
+    assert {summary.measurements[claim["measurement"]].stand_in for claim in CLAIMS} == {
+        "simulated census records"
+    }
+    assert "| units | 100,000 |" in summary.files["summary.md"]
+    assert summary.files["summary.md"].count("(not run") == 2
+    assert draw_effects({"simulation": estimates}).axes[0].get_title() == "Simulated census records"
+
+
+def test_the_real_sample_runs_through(real_data):
+    tables = census.run("sample", [str(real_data / "census1990" / "census_10k.csv")], SETTINGS)
+    assert tables["filters"]["remaining"].tolist() == [10_000, 4_966]
+    dropped = tables["levels"].groupby("analysis")["dropped"].agg(set)
+    assert "iRspouse" in dropped[census.WITH_LEAKS] - dropped[census.WITHOUT_LEAKS]
+    assert "dRearning" not in dropped[census.WITH_LEAKS]
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        ("full", [Verdict.REPRODUCED, Verdict.DIFFERS, *[Verdict.NEEDS_LONGER_RUN] * 5]),
+        ("simulation", [Verdict.NEEDS_FULL_DATA] * 7),
+    ],
+)
+def test_a_capped_or_simulated_timing_confirms_nothing(kind, expected):
+    settings, claims = read_experiment("census_timing", root=ROOT)
+    timings = dict.fromkeys(settings["methods"], Timing("time cap", (), 1, 15, 8))
+    timings |= dict.fromkeys(("flame_bit", "flame_db"), Timing("finished", (9.5,), 1, 60, 8))
+    timings["causal_forest"] = Timing("memory cap", (), 9, 15, 8)
+    summary = census_timing.summarise(kind, 1_220_882, settings["methods"], timings, machine(2))
+    assert [judge(claim["check"], summary.measurements[claim["measurement"]]) for claim in claims] == expected
+    assert "| Mahalanobis | > 15 s |" in summary.files["times.md"]

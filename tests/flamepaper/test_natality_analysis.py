@@ -1,0 +1,104 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from flamepaper.claims import Verdict, judge
+from flamepaper.datasets.estimates import summarise
+from flamepaper.datasets.natality_layout import COVARIATES, FIELDS
+from flamepaper.datasets.natality_simulation import PLANTED_GRAMS, PLANTED_ODDS_RATIO, simulate_natality
+from flamepaper.datasets.natality_writer import fixed_width_text, write_deflate64_zip
+from flamepaper.experiments import natality, natality_odds
+from flamepaper.experiments.settings import read_experiment
+from flamepaper.figures.natality import draw_drop_order, draw_groups
+
+SETTINGS, CLAIMS = read_experiment("natality", root=Path(__file__).parents[2])
+
+# Admitted and not, treated then control: (2, 8, 1, 9), (0, 5, 5, 10) and (1, 1, 0, 8).
+GROUPS = pd.DataFrame(
+    {
+        "n_treated": [10, 5, 2],
+        "mean_treated": [0.2, 0, 0.5],
+        "n_control": [10, 15, 8],
+        "mean_control": [0.1, 1 / 3, 0],
+    }
+)
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return natality.run("simulation", [], SETTINGS | {"simulated_records": 1_000_000})
+
+
+def test_odds_ratios_agree_with_hand_arithmetic():
+    tables = natality_odds.two_by_two(GROUPS)
+    np.testing.assert_allclose(natality_odds.group_odds_ratios(tables), [2.25, 0, np.nan])
+    assert natality_odds.size_weighted_odds_ratio(tables) == pytest.approx((20 * 2.25 + 20 * 0) / 40)
+    corrected = (20 * 2.25 + 20 * (0.5 * 10.5) / (5.5 * 5.5) + 10 * (1.5 * 8.5) / (1.5 * 0.5)) / 50
+    assert natality_odds.size_weighted_odds_ratio(tables, correction=0.5) == pytest.approx(corrected)
+    assert natality_odds.mantel_haenszel(tables)[0] == pytest.approx((18 / 20 + 8 / 10) / (8 / 20 + 25 / 20))
+    assert math.isnan(natality_odds.size_weighted_odds_ratio(tables[:, :, 2:]))
+
+
+def test_the_drop_order_tells_kept_from_absent():
+    paper = ["mar", "meduc", "sex", "mager9"]
+    order = natality.drop_order(["mager9", "sex"], ["mar", "sex", "mager9"], paper)
+    assert order["fate"].tolist() == ["kept", "absent", "dropped", "dropped"]
+    np.testing.assert_array_equal(order["position"], [np.nan, np.nan, 2, 1])
+    assert natality.order_agreement(order) == pytest.approx(-1)
+    assert all(sorted(order) == sorted(COVARIATES) for order in SETTINGS["paper_order"].values())
+
+
+def test_simulated_records_are_seeded_and_use_the_real_codes():
+    records = simulate_natality(20_000, seed=3)
+    pd.testing.assert_frame_equal(records, simulate_natality(20_000, seed=3))
+    for name, field in FIELDS.items():
+        valid = range(len(field.letters)) if field.letters else field.codes
+        assert all(int(value) in valid for value in records[name].dropna().unique()), name
+
+
+def test_matching_finds_the_planted_effects_that_a_crude_comparison_misses(simulated):
+    estimates = simulated["estimates"].set_index(["analysis", "quantity"])
+    weight, nicu = estimates.loc["birth weight"], estimates.loc["NICU admission"]
+    for row, planted in [
+        (weight.loc["ATE"], PLANTED_GRAMS),
+        (weight.loc["ATT"], PLANTED_GRAMS),
+        (nicu.loc["Mantel-Haenszel odds ratio"], PLANTED_ODDS_RATIO),
+    ]:
+        standard_error = (row["ci_high"] - row["ci_low"]) / 3.92
+        assert abs(row["value"] - planted) < 3 * standard_error
+    assert weight.loc["crude difference", "value"] < weight.loc["ATT", "ci_low"] - 20
+
+
+def test_tables_and_figures_name_their_input(simulated):
+    assert {label for table in simulated.values() for label in table["input"]} == {"simulation"}
+    groups, over = simulated["groups"], SETTINGS["plot_groups_over"]["simulation"]
+    assert groups["n_treated"].min() == 11
+    assert groups["n_control"].min() > 30
+    scatter = draw_groups("simulation", groups, simulated["estimates"], over)
+    assert len(scatter.axes[0].collections[0].get_offsets()) == (groups["analysis"] == "birth weight").sum()
+    for figure in (scatter, draw_drop_order("simulation", simulated["drop_order"])):
+        assert "simulated births" in figure.get_suptitle()
+
+
+@pytest.mark.parametrize("kind", ["simulation", "sample", "full"])
+def test_only_the_full_file_can_decide_a_claim(simulated, kind):
+    found = summarise("natality", dict.fromkeys(["simulation", kind], simulated["estimates"])).measurements
+    undecided = [
+        judge(claim["check"], found[claim["measurement"]]) is Verdict.NEEDS_FULL_DATA for claim in CLAIMS
+    ]
+    assert set(undecided) == {kind != "full"}
+
+
+def test_a_full_file_is_analysed_like_the_records_it_holds(tmp_path, monkeypatch):
+    settings = SETTINGS | {"simulated_records": 20_000}
+    path = tmp_path / "Nat2010us.zip"
+    write_deflate64_zip(path, "births", [fixed_width_text(simulate_natality(20_000, settings["seed"]))])
+    monkeypatch.setitem(natality.read_natality.__kwdefaults__, "min_records", 20_000)
+    from_file = natality.run("full", [str(path)], settings)["estimates"]
+    direct = natality.run("simulation", [], settings)["estimates"]
+    pd.testing.assert_series_equal(from_file["value"], direct["value"])
+    assert set(from_file["input"]) == {"full file"}
+    assert from_file["planted"].isna().all()

@@ -1,0 +1,211 @@
+# The natality and census analyses. Each runs on its simulation, and on each real input whose file is there.
+# Tables saved from a file that is not there have no rule, so they are read like sources and never rebuilt.
+
+from flamepaper.datasets import inputs as real_inputs
+
+DATASETS = {name: load_experiment(name) for name in ("natality", "census")}
+CENSUS_TIMING = load_experiment("census_timing")
+
+DATA_FOLDERS = real_inputs.search_folders(
+    config.get("data_dir"), [files for settings in DATASETS.values() for files in settings["files"].values()]
+)
+RUNNABLE = {name: real_inputs.available(settings, DATA_FOLDERS) for name, settings in DATASETS.items()}
+TIMED_KIND = real_inputs.FULL if real_inputs.FULL in RUNNABLE["census"] else real_inputs.SIMULATION
+
+
+def dataset_table(dataset, table, kind="{kind}"):
+    return f"{RESULTS}/{dataset}/{kind}/{table}.csv"
+
+
+def kinds_with_results(dataset):
+    """The kinds of input that this run computes, or that an earlier one saved."""
+    return [
+        kind
+        for kind in real_inputs.LABELS
+        if kind in RUNNABLE[dataset] or Path(dataset_table(dataset, "estimates", kind)).exists()
+    ]
+
+
+def estimate_tables(dataset):
+    return [dataset_table(dataset, "estimates", kind) for kind in kinds_with_results(dataset)]
+
+
+def dataset_sources(dataset, *others):
+    """The code behind one data set's tables, which leaves out the other's and the downloader."""
+    shared = [
+        f"flamepaper/datasets/{name}.py" for name in ("cohorts", "dice", "estimates", "inputs", "streams")
+    ]
+    own = sorted(path.as_posix() for path in Path("src/flamepaper/datasets").glob(f"{dataset}_*.py"))
+    return own + sources(*shared, f"flamepaper/experiments/{dataset}.py", "flamematch", *others)
+
+
+rule analyse_natality:
+    input:
+        FRESH,
+        dataset_sources("natality", "flamepaper/experiments/natality_odds.py"),
+        data=lambda wildcards: RUNNABLE["natality"][wildcards.kind],
+    output:
+        **{name: dataset_table("natality", name) for name in ("filters", "estimates", "groups", "drop_order")},
+    log:
+        f"{LOGS}/natality/analyse_{{kind}}.log",
+    wildcard_constraints:
+        kind="|".join(RUNNABLE["natality"]),
+    conda:
+        ENVIRONMENT
+    params:
+        dataset="natality",
+        settings=DATASETS["natality"],
+    script:
+        "../scripts/analyse_dataset.py"
+
+
+use rule analyse_natality as analyse_census with:
+    input:
+        FRESH,
+        dataset_sources("census"),
+        data=lambda wildcards: RUNNABLE["census"][wildcards.kind],
+    output:
+        **{name: dataset_table("census", name) for name in ("filters", "estimates", "levels")},
+    log:
+        f"{LOGS}/census/analyse_{{kind}}.log",
+    wildcard_constraints:
+        kind="|".join(RUNNABLE["census"]),
+    params:
+        dataset="census",
+        settings=DATASETS["census"],
+
+
+rule summarise_dataset:
+    input:
+        FRESH,
+        sources("flamepaper/datasets/estimates.py", "flamepaper/datasets/inputs.py"),
+        estimates=lambda wildcards: estimate_tables(wildcards.dataset),
+    output:
+        page=report(f"{RESULTS}/{{dataset}}/summary.md", category="{dataset}"),
+        measurements=measurements_file("{dataset}"),
+    log:
+        f"{LOGS}/{{dataset}}/summarise.log",
+    wildcard_constraints:
+        dataset="|".join(DATASETS),
+    conda:
+        ENVIRONMENT
+    params:
+        notice=lambda wildcards: real_inputs.absence_notice(
+            wildcards.dataset, DATASETS[wildcards.dataset]["inputs"], RUNNABLE[wildcards.dataset]
+        ),
+    message:
+        "Summarising {wildcards.dataset}. {params.notice}"
+    script:
+        "../scripts/summarise_dataset.py"
+
+
+rule draw_natality:
+    input:
+        sources("flamepaper/figures/natality.py", STYLE),
+        **{name: dataset_table("natality", name) for name in ("estimates", "groups", "drop_order")},
+    output:
+        groups=figure_files("natality", "natality_{kind}_groups"),
+        drop_order=figure_files("natality", "natality_{kind}_drop_order"),
+    log:
+        f"{LOGS}/natality/draw_{{kind}}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        over=lambda wildcards: DATASETS["natality"]["plot_groups_over"][wildcards.kind],
+    script:
+        "../scripts/draw_natality.py"
+
+
+rule draw_census:
+    input:
+        sources("flamepaper/figures/census.py", STYLE),
+        estimates=estimate_tables("census"),
+    output:
+        figure_files("census", "census_effects"),
+    log:
+        f"{LOGS}/census/draw.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/draw_census.py"
+
+
+rule time_census:
+    input:
+        FRESH,
+        dataset_sources(
+            "census",
+            "flamepaper/experiments/census_timing.py",
+            "flamepaper/timing.py",
+            "flamepaper/baselines",
+        ),
+        data=RUNNABLE["census"][TIMED_KIND],
+    output:
+        tables=[
+            f"{RESULTS}/census_timing/times.csv",
+            report(f"{RESULTS}/census_timing/times.md", category="census"),
+        ],
+        measurements=measurements_file("census_timing"),
+    log:
+        f"{LOGS}/census/time.log",
+    conda:
+        ENVIRONMENT
+    threads: workflow.cores
+    params:
+        kind=TIMED_KIND,
+        census={key: DATASETS["census"][key] for key in ("seed", "simulated_units")},
+        settings=CENSUS_TIMING,
+    script:
+        "../scripts/time_census.py"
+
+
+rule natality:
+    """Heavy smoking, birth weight and NICU admission."""
+    input:
+        publish(
+            "natality",
+            expand(rules.analyse_natality.output, kind=RUNNABLE["natality"]),
+            expand(rules.summarise_dataset.output, dataset="natality"),
+            expand(rules.draw_natality.output, kind=kinds_with_results("natality")),
+        ),
+
+
+rule census_effects:
+    """The census counts, and the effect of marriage on a high wage."""
+    input:
+        publish(
+            "census",
+            expand(rules.analyse_census.output, kind=RUNNABLE["census"]),
+            expand(rules.summarise_dataset.output, dataset="census"),
+            rules.draw_census.output,
+        ),
+
+
+rule census_timing:
+    """The time of both engines and the paper's baselines on the census."""
+    input:
+        publish("census_timing", rules.time_census.output),
+
+
+rule census:
+    input:
+        rules.census_effects.input,
+        rules.census_timing.input,
+
+
+# It declares no output, so no other target can set off a download.
+rule data:
+    """Download the full files and the 2014 sample into data/."""
+    log:
+        f"{LOGS}/data.log",
+    conda:
+        ENVIRONMENT
+    params:
+        wanted={
+            real_inputs.DESCRIPTIONS[name][kind]: files
+            for name, settings in DATASETS.items()
+            for kind, files in settings["files"].items()
+        },
+        folders=[str(folder) for folder in DATA_FOLDERS],
+    script:
+        "../scripts/download_data.py"

@@ -1,0 +1,10 @@
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+experiment = import_module(f"flamepaper.experiments.{snakemake.params.dataset}")
+tables = experiment.run(snakemake.wildcards.kind, snakemake.input.data, snakemake.params.settings)
+for name, table in tables.items():
+    table.to_csv(snakemake.output[name], index=False, float_format="%.8g")

@@ -1,0 +1,10 @@
+from typing import TYPE_CHECKING
+
+from flamepaper.experiments.census_timing import run
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+params = snakemake.params
+summary = run(params.kind, snakemake.input.data, params.census, params.settings, snakemake.threads)
+summary.write(snakemake.output.tables, snakemake.output.measurements)

@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from types import TracebackType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pandas as pd
 
 from flamematch import tables
-from flamematch.analysis import estimates, weights
+from flamematch.analysis import estimates, partners, weights
 from flamematch.analysis.balance import Totals, balance_table
 from flamematch.analysis.effects import Effect, Question, checked_estimand
 from flamematch.analysis.warnings import find_warnings
@@ -18,6 +18,12 @@ from flamematch.options import check_whole
 from flamematch.presenting.summary import View, summarise
 from flamematch.presenting.text import as_text
 from flamematch.record import Record
+from flamematch.saving.destination import PathLike, new_folder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from flamematch.analysis.smoothing import SmoothedEffects
 
 
 class Result:
@@ -129,6 +135,26 @@ class Result:
         squares = self._totals.reuse_squares
         return weights.effective_sample_size(self._record, squares, checked_estimand(estimand))
 
+    def matches_of(self, unit: Hashable = None, *, position: int | None = None) -> pd.DataFrame:
+        """The members of a matched unit's group, itself first, with the values that they were matched on.
+
+        Args:
+            unit: Its label in the index of `units`.
+            position: Or its place there, from 0, for an index with repeats.
+        """
+        found = partners.find_position(self.units.index, unit, position)
+        return partners.own_group(self._record, self._matches, self.units, found)
+
+    def smooth(self, model: Any = "forest") -> "SmoothedEffects":
+        """Regress the matched units' CATEs on their covariates. The answer's `predict` also takes new rows.
+
+        Args:
+            model: A scikit-learn regressor, which is copied, or "forest" or "boosting".
+        """
+        from flamematch.analysis.smoothing import SmoothedEffects
+
+        return SmoothedEffects(self._record, self._matches, model)
+
     def balance(self, estimand: str = "ate") -> pd.DataFrame:
         """Each arm's share of each category, among the eligible units and then among the weighted matches.
 
@@ -137,6 +163,25 @@ class Result:
         (smd) divides by the standard deviation, before matching, of the arms that the estimand describes.
         """
         return balance_table(self._record, self._totals, checked_estimand(estimand))
+
+    def plot_balance(self, estimand: str = "ate", *, max_rows: int = 30) -> "Figure":
+        """A Love plot of `balance`. Of a longer table it shows the rows least balanced before or after."""
+        from flamematch.presenting import plots
+
+        check_whole("max_rows", max_rows, 1)
+        return plots.plot_balance(self.balance(estimand), estimand, max_rows)
+
+    def plot_levels(self) -> "Figure":
+        """The share of each arm that is matched, and the prediction error, level by level."""
+        from flamematch.presenting import plots
+
+        return plots.plot_levels(self.levels, self._record.counts.treated, self._record.counts.control)
+
+    def plot_effects(self) -> "Figure":
+        """Each group's CATE against its size; with thousands of groups, their density."""
+        from flamematch.presenting import plots
+
+        return plots.plot_effects(tables.group_effects(self._matches)[0], self._record.plan.outcome.name)
 
     def summary(
         self,
@@ -159,9 +204,53 @@ class Result:
         view = View.of(estimand, by, measure, adjust, confidence)
         return summarise(self._record, self._matches, self._totals, view)
 
+    def report(self, path: PathLike, **shown: Any) -> None:
+        """Write a self-contained HTML page for readers who do not program. It replaces only another report.
+
+        Args:
+            shown: Any arguments of `summary`, such as `estimand="att"` or `by="sex"`.
+        """
+        from flamematch.saving import writing
+
+        writing.write_report(self._report(self.summary(**shown)), path)
+
+    def save(self, folder: PathLike, *, matched_data: bool = False, **shown: Any) -> None:
+        """Write the tables, the summary, the report and a copy of your rows, for `flamematch.load` to read.
+
+        The folder appears whole or not at all. It must be new, empty, or an earlier result left unchanged.
+
+        Args:
+            matched_data: Also write `matched_data` as matched.csv.
+            shown: Any arguments of `summary`, for summary.json, report.html and the weights in matched.csv.
+        """
+        from flamematch.saving import writing
+
+        summary = self.summary(**shown)
+        with new_folder(folder) as empty:
+            writing.save(self._record, self._matches, summary, self._report(summary), empty, matched_data)
+
+    def export(self, table: Literal["units", "groups"], destination: PathLike) -> None:
+        """Write "units" or "groups" to a new .parquet file or, after a run in a database, a new table there.
+
+        The table is never held whole in Python, if the run was in a database.
+        """
+        from flamematch.saving import writing
+
+        writing.export(self._record, self._matches, table, destination)
+
     def close(self) -> None:
         """Remove the temporary tables of a run in a database. Tables already fetched stay usable."""
         self._matches.close()
+
+    def _report(self, summary: dict[str, Any]) -> str:
+        from flamematch.presenting.report import report_html
+
+        return report_html(self._record, self._matches, self._totals, summary)
+
+    def _repr_html_(self) -> str:
+        from flamematch.presenting.report import notebook_html
+
+        return notebook_html(self.summary())
 
     def __str__(self) -> str:
         return as_text(self.summary())
@@ -176,3 +265,14 @@ class Result:
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: TracebackType | None) -> None:
         self.close()
+
+
+def load(folder: PathLike) -> Result:
+    """Open a result that `Result.save` or `--out` wrote, with this or any earlier release.
+
+    Raises:
+        InputError: The folder is not a result, is damaged, or is in a newer format.
+    """
+    from flamematch.saving.state import read_state
+
+    return Result(*read_state(folder))

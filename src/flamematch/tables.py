@@ -1,6 +1,7 @@
 """The result's tables as users see them, built from an engine's coded ones."""
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ def group_chunks(record: Record, matches: Matches) -> Iterator[pd.DataFrame]:
     for number, level in enumerate(record.levels):
         is_kept[list(level.step.kept), number] = True
     for coded in matches.chunks("groups"):
-        columns = {name: coded[name].to_numpy(np.int64) for name in GROUP_COLUMNS[:4]}
+        columns: dict[Hashable, Any] = {name: coded[name].to_numpy(np.int64) for name in GROUP_COLUMNS[:4]}
         columns |= {name: coded[name].to_numpy() for name in GROUP_COLUMNS[4:6]}
         columns["cate"] = columns["mean_treated"] - columns["mean_control"]
         columns["sd_bound"] = np.sqrt(coded["var_treated"].to_numpy()) + np.sqrt(
@@ -51,17 +52,36 @@ def group_chunks(record: Record, matches: Matches) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(columns, copy=False)
 
 
-def covariate_headers(record: Record) -> list[Hashable]:
-    """The covariates' names in `groups`, where one that collides with ours gets a suffix."""
+def covariate_headers(record: Record, ours: Collection[Hashable] = GROUP_COLUMNS) -> list[Hashable]:
+    """The covariates' names beside our columns, where one that collides with ours gets a suffix."""
     names = [covariate.name for covariate in record.plan.covariates]
-    taken = {*names, *GROUP_COLUMNS}
-    return [free_name(str(name), "_covariate", taken) if name in GROUP_COLUMNS else name for name in names]
+    taken = {*names, *ours}
+    return [free_name(str(name), "_covariate", taken) if name in ours else name for name in names]
 
 
 def free_name(name: str, suffix: str, taken: Collection[Hashable]) -> str:
     while name in taken:
         name += suffix
     return name
+
+
+def text_names(names: Iterable[Hashable]) -> list[str]:
+    """Distinct text for each column name, for files that take nothing else."""
+    texts: dict[str, None] = {}
+    for name in names:
+        texts[free_name(str(name).encode(errors="backslashreplace").decode(), "_", texts)] = None
+    return list(texts)
+
+
+def group_effects(matches: Matches, n_largest: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The units and cate of every group, and the whole coded rows of the few largest."""
+    effects, largest = [], []
+    for coded in matches.chunks("groups"):
+        units, cate = coded["n_treated"] + coded["n_control"], coded["mean_treated"] - coded["mean_control"]
+        effects.append(pd.DataFrame({"units": units, "cate": cate}))
+        first = units.nlargest(n_largest).index
+        largest.append(pd.concat([coded.loc[first], effects[-1].loc[first]], axis=1))
+    return joined(effects), joined(largest).nlargest(n_largest, "units")
 
 
 def dropped_positions(record: Record) -> list[int]:
@@ -87,7 +107,7 @@ def levels_table(record: Record) -> pd.DataFrame:
     )
 
 
-def joined(chunks: Iterator[pd.DataFrame], *, keeps_index: bool = True) -> pd.DataFrame:
+def joined(chunks: Iterable[pd.DataFrame], *, keeps_index: bool = True) -> pd.DataFrame:
     frames = list(chunks)
     return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=not keeps_index)
 

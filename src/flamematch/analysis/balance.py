@@ -46,7 +46,7 @@ def balance_table(record: Record, totals: Totals, estimand: str) -> pd.DataFrame
     before, after, variances = np.concatenate(blocks, axis=1)
 
     scale = _scale(before, variances, a)
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for when, means in [("before", before), ("after", after)]:
         smd = (means[:, 1] - means[:, 0]) / scale
         columns |= {f"treated_{when}": means[:, 1], f"control_{when}": means[:, 0], f"smd_{when}": smd}
@@ -83,3 +83,10 @@ def _scale(before: np.ndarray, variances: np.ndarray, is_target: np.ndarray) -> 
 
 def _ratio(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return sums / np.where(counts > 0, counts, np.nan)
+
+
+def least_balanced(balance: pd.DataFrame, most: int) -> pd.DataFrame:
+    """At most so many rows, in their order: by turns the worst after matching and the worst before."""
+    ranks = balance[["smd_after", "smd_before"]].abs().rank(ascending=False, method="first").to_numpy()
+    turns = np.fmin(2 * ranks[:, 0], 2 * ranks[:, 1] + 1)
+    return balance.take(np.sort(np.argsort(turns, kind="stable")[:most]))

@@ -28,9 +28,10 @@ class Program(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
+        settings["standalone_mode"] = False
         try:
             with _stopping_promptly():
-                sys.exit(super().main(*args, **settings | {"standalone_mode": False}))
+                sys.exit(super().main(*args, **settings))
         except click.exceptions.NoArgsIsHelpError as error:
             tell(error.format_message())
             sys.exit(2)

@@ -18,7 +18,7 @@ def as_text(summary: Summary) -> str:
     sections = [
         [_wrapped(heading(summary)), "", *_effects(summary)],
         _bullets("Warnings", summary["warnings"]),
-        *_subgroups(summary),
+        *_subgroup_tables(summary),
         [_wrapped(text, f"{label:<11}") for label, text in facts(summary).items()],
         _bullets("Notes", summary["notes"]),
     ]
@@ -61,25 +61,33 @@ def facts(summary: Summary) -> dict[str, str]:
     return found | {"Stopped": printable(summary["stop_reason"])}
 
 
+def caveats(summary: Summary) -> list[str]:
+    """Why an estimate or an interval is absent, and what the intervals leave out."""
+    return [*dict.fromkeys(summary[name]["reason"] for name in WHOM if summary[name]["reason"]), CAVEAT]
+
+
+def subgroups(summary: Summary) -> list[tuple[Any, list[Any]]]:
+    """Each covariate of `by`, with the effects in its categories."""
+    return [(name, list(rows)) for name, rows in groupby(summary["subgroups"], lambda row: row["covariate"])]
+
+
 def _all_of(count: int) -> str:
     return {1: "the one covariate", 2: "both covariates"}.get(count, f"all {count:,} covariates")
 
 
 def _effects(summary: Summary) -> list[str]:
     if not summary["matched"]:
-        return ["There is no estimate, because nobody was matched."]
+        return [wording.NO_ESTIMATE]
     rows = [["", *wording.effect_headings(summary), "units"]]
     for name, eligible in wording.targets(summary).items():
         units = f"{summary[name]['units']:,} of {eligible:,}"
         rows.append([f"{name.upper()}  {WHOM[name]}", *wording.effect_cells(summary[name]), units])
-    reasons = dict.fromkeys(summary[name]["reason"] for name in WHOM if summary[name]["reason"])
-    return [*_aligned(rows), "", *map(_wrapped, [*reasons, CAVEAT])]
+    return [*_aligned(rows), "", *map(_wrapped, caveats(summary))]
 
 
-def _subgroups(summary: Summary) -> list[list[str]]:
+def _subgroup_tables(summary: Summary) -> list[list[str]]:
     sections = []
-    for name, grouped in groupby(summary["subgroups"], key=lambda row: row["covariate"]):
-        effects = list(grouped)
+    for name, effects in subgroups(summary):
         title = f"{summary['estimand'].upper()} by {printable(name, 30)}"
         rows = [[title, *wording.effect_headings(summary), "units"]]
         rows += [

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 WHOM = {"ate": "all matched units", "att": "the matched treated", "atc": "the matched controls"}
+NO_ESTIMATE = "There is no estimate, because nobody was matched."
 CAVEAT = (
     "Intervals cover chance alone. They leave out bias from dropped covariates and from unmeasured "
     "confounding."
@@ -24,8 +25,8 @@ def printable(value: object, most: int | None = None) -> str:
     return f"{text[: most - 3 - tail]}...{text[-tail:]}"
 
 
-def listing(names: Sequence[object], most: int = 20) -> str:
-    shown = ", ".join(printable(name, 60) for name in names[:most]) or "none"
+def listing(names: Sequence[object], most: int = 20, separator: str = ", ") -> str:
+    shown = separator.join(printable(name, 60) for name in names[:most]) or "none"
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 

@@ -1,0 +1,57 @@
+"""Who one unit was matched with, and on what."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from flamematch import tables
+from flamematch.engines.protocol import Matches, Part
+from flamematch.errors import InputError
+from flamematch.options import check_whole
+from flamematch.record import Record
+
+_WHY_NO_GROUP = {
+    "unmatched": "no unit of the other arm was alike enough",
+    "holdout": "it was held out, to learn which covariates matter",
+    "excluded": "it was excluded for a missing value",
+}
+
+
+def find_position(index: pd.Index, unit: Hashable, position: int | None) -> int:
+    if (unit is None) == (position is None):
+        raise InputError("Give either a unit's label in the index, or its position.")
+    if position is not None:
+        check_whole("position", position, 0)
+        if position >= len(index):
+            raise InputError(f"There is no position {position:,}: the last is {len(index) - 1:,}.")
+        return position
+    if not isinstance(unit, Hashable) or unit not in index:
+        raise InputError(f"No unit has the label {unit!r} in the index of `units`.")
+    found = np.atleast_1d(np.arange(len(index))[index.get_loc(unit)])
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found):,} units have the label {unit!r}. Choose one, as in position={found[0]}."
+        )
+    return int(found[0])
+
+
+def own_group(record: Record, matches: Matches, units: pd.DataFrame, position: int) -> pd.DataFrame:
+    """The members of the unit's own group, itself first, with the values on which they agree."""
+    status = units["status"].iloc[position]
+    if status != "matched":
+        raise InputError(f"The unit {units.index[position]} is in no group: {_WHY_NO_GROUP[status]}.")
+    group, level = (int(units[name].iloc[position]) for name in ("group", "level"))
+    members = _rows_of(matches, "members", group)["position"].to_numpy()
+    coded = _rows_of(matches, "groups", group)
+
+    table = units[["treated", "outcome"]].take([position, *members[members != position]])
+    columns = {"group": group, "level": level} | dict(table.items())
+    headers = tables.covariate_headers(record, tuple(columns))
+    for j in record.levels[level].step.kept:
+        columns[headers[j]] = [record.plan.covariates[j].labels[coded[f"x{j}"].iloc[0]]] * len(table)
+    return pd.DataFrame(columns, table.index)
+
+
+def _rows_of(matches: Matches, part: Part, group: int) -> pd.DataFrame:
+    return tables.joined(chunk[chunk["group"] == group] for chunk in matches.chunks(part))

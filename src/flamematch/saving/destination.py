@@ -1,0 +1,154 @@
+"""Where output may go, and how it gets there whole or not at all: written aside, then renamed into place."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from flamematch.errors import InputError, show
+from flamematch.saving.manifest import MANIFEST, checksum, file_names, read_manifest
+
+PathLike = str | os.PathLike[str]
+_FILE_BROWSER_LITTER = (".DS_Store", "Thumbs.db")
+
+
+def as_path(given: PathLike) -> Path:
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in os.fspath(given):
+        raise InputError(f"Give the path of a file or folder, not {given!r}.")
+    return Path(os.path.expanduser(given))  # noqa: PTH111 (Path.expanduser raises on "~name")
+
+
+def check_folder(given: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a folder that cannot be written, or whose replacement would lose anything but an old result."""
+    folder = as_path(given)
+    with _refusing(folder):
+        real = _resolved(folder)
+        for source in map(Path, inputs):
+            if source.exists() and source.resolve().is_relative_to(real):
+                raise InputError(
+                    f"Saving to {folder} would overwrite the input {source}. Choose another folder."
+                )
+        if real.exists():
+            _check_replaceable(folder, real)
+        _check_writable(real)
+
+
+def _check_replaceable(folder: Path, real: Path) -> None:
+    if not real.is_dir():
+        raise InputError(f"{folder} is a file, and a result needs a folder. Choose another name.")
+    if real.is_mount() or Path.cwd().is_relative_to(real):
+        raise InputError(
+            f"{folder} is or holds the working folder, or is a mount point, so it cannot be replaced whole. "
+            f"Name a new folder, such as {folder / 'result'}."
+        )
+    if not os.access(real, os.W_OK):
+        raise InputError(f"Cannot write to {folder}: it is read-only.")
+    if all(path.name in _FILE_BROWSER_LITTER for path in real.iterdir()):
+        return
+    try:
+        ours = read_manifest(folder)
+    except InputError as error:
+        raise InputError(f"{error} It was left as it is; name a new or empty folder.") from None
+    theirs = [
+        name
+        for name in file_names(real)
+        if name != MANIFEST
+        and Path(name).name not in _FILE_BROWSER_LITTER
+        and (name not in ours or ours[name] != checksum(real / name))
+    ]
+    if theirs:
+        raise InputError(
+            f"{folder} holds files that were added or changed since the result was saved: {show(theirs)}. "
+            "Move them away, or choose another folder."
+        )
+
+
+def _check_writable(real: Path) -> None:
+    """Only trying shows it: permissions say nothing of read-only disks or of names that are too long."""
+    nearest = next(parent for parent in real.parents if parent.exists())
+    trial = _beside(nearest / real.name, "partial")
+    try:
+        (trial / real.relative_to(nearest)).mkdir(parents=True)
+    finally:
+        shutil.rmtree(trial, ignore_errors=True)
+
+
+@contextmanager
+def new_folder(given: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """An empty folder to fill, which then takes the place of the one named."""
+    check_folder(given, inputs)
+    folder = _resolved(as_path(given))
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    partial, previous = _beside(folder, "partial"), _beside(folder, "previous")
+    try:
+        partial.mkdir()
+        if folder.exists():
+            shutil.copymode(folder, partial)  # a folder that was private stays so
+        yield partial
+        for name in file_names(partial):
+            _flush(partial / name)
+        check_folder(given, inputs)  # the user may have put something there meanwhile
+        if folder.exists():
+            folder.rename(previous)
+        partial.rename(folder)
+    except OSError as error:
+        raise _naming(error, given) from error
+    finally:
+        if previous.exists() and not folder.exists():
+            previous.rename(folder)
+        for leftover in (partial, previous):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+@contextmanager
+def new_file(given: PathLike, is_replaceable: Callable[[Path], bool]) -> Iterator[Path]:
+    """A path to write, which then becomes the file named."""
+    with _refusing(as_path(given)):
+        file = _resolved(as_path(given))
+        if file.exists() and not (file.is_file() and is_replaceable(file)):
+            raise InputError(
+                f"{given} already exists, and was left as it is. Remove it, or choose another name."
+            )
+        _check_writable(file)
+    file.parent.mkdir(parents=True, exist_ok=True)
+    staging = _beside(file, "partial")
+    try:
+        staging.mkdir()
+        yield staging / file.name
+        _flush(staging / file.name)
+        (staging / file.name).replace(file)
+    except OSError as error:
+        raise _naming(error, given) from error
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _resolved(path: Path) -> Path:
+    """Through any links, so that a link is followed and not replaced."""
+    with suppress(FileNotFoundError):
+        path.stat()  # a loop of links fails here as an OSError, and in `resolve` as a RuntimeError
+    return path.resolve()
+
+
+def _beside(path: Path, purpose: str) -> Path:
+    return path.with_name(f".{path.name[:40]}.{purpose}-{secrets.token_hex(4)}")
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def _naming(error: OSError, given: PathLike) -> OSError:
+    """The same failure, under the name that the user knows."""
+    return OSError(error.errno, f"{error.strerror or error}, so nothing was written", os.fspath(given))
+
+
+@contextmanager
+def _refusing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write to {path}: {error.strerror}.") from None

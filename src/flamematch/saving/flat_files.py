@@ -1,0 +1,89 @@
+"""Tables for other programs, streamed: CSV that is safe to open in a spreadsheet, and plain Parquet."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from flamematch.tables import free_name, text_names
+
+_CELLS_PER_WRITE = 1 << 22  # between writes, Ctrl-C is heard
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def write_csv(chunks: Iterable[pd.DataFrame], path: Path) -> None:
+    with path.open("wb") as file:
+        for number, frame in enumerate(_pieces(chunks)):
+            names = text_names([_inert(str(name)) for name in frame.columns])
+            table = pa.table([_csv_column(column) for _, column in frame.items()], names=names)
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=number == 0))
+
+
+def write_parquet(chunks: Iterable[pd.DataFrame], path: Path) -> None:
+    with path.open("wb") as file, ExitStack() as stack:
+        writer = None
+        for frame in chunks:
+            table = pa.table([_parquet_column(c) for _, c in frame.items()], names=text_names(frame.columns))
+            writer = writer or stack.enter_context(pq.ParquetWriter(file, table.schema))
+            writer.write_table(table.cast(writer.schema))
+
+
+def with_index(chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """The index as the first columns. Without a name it is called `row`; one that is also a column is left out."""
+    for frame in chunks:
+        flat = frame.reset_index(drop=True)
+        flat.columns = flat.columns.to_flat_index()
+        for k, name in reversed(list(enumerate(frame.index.names))):
+            labels = frame.index.get_level_values(k)
+            if name not in flat.columns or not labels.equals(pd.Index(flat[name])):
+                flat.insert(
+                    0, free_name("row" if name is None else str(name), "_index", flat.columns), labels
+                )
+        yield flat
+
+
+def _pieces(chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    for frame in chunks:
+        step = max(_CELLS_PER_WRITE // frame.shape[1], 10_000)
+        yield from (frame.iloc[start : start + step] for start in range(0, len(frame) or 1, step))
+
+
+def _inert(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula. A number needs none."""
+    text = text.encode(errors="backslashreplace").decode()
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def _csv_column(column: pd.Series) -> pa.Array:
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.categories.dtype.kind in "biuf":
+        return _parquet_column(column)
+    if column.dtype.kind in "biuf":
+        with suppress(pa.ArrowException, TypeError):
+            return pa.array(column)
+    slots, texts = _distinct_texts(column)
+    return pa.array(list(map(_inert, texts)), pa.large_string()).take(pa.array(slots, mask=slots < 0))
+
+
+def _parquet_column(column: pd.Series) -> pa.Array:
+    """Values of mixed types, such as codes and "(missing)", become text."""
+    with suppress(pa.ArrowException, TypeError, OverflowError):
+        array = pa.array(column)
+        return array.cast(array.type.value_type) if pa.types.is_dictionary(array.type) else array
+    slots, texts = _distinct_texts(column)
+    return pa.array(texts, pa.string()).take(pa.array(slots, mask=slots < 0))
+
+
+def _distinct_texts(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """For each row a place in the list of texts, or -1 where it is missing."""
+    try:
+        slots, distinct = pd.factorize(column)
+    except (TypeError, NotImplementedError, UnicodeError):  # values that cannot be hashed
+        return np.where(column.isna(), -1, np.arange(len(column))), list(map(str, column))
+    return slots, list(distinct.astype(str) if distinct.dtype.kind == "M" else map(str, distinct))

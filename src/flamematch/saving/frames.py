@@ -1,0 +1,123 @@
+"""Any pandas frame as a Parquet file that reads back the same: its index, names, types and mixed values.
+
+Parquet's own types hold what they can. The file's metadata says how to restore each column.
+"""
+
+import json
+from collections.abc import Hashable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from flamematch.saving.values import decode, decode_all, dumps, encode, encode_all, objects
+from flamematch.tables import text_names
+
+_METADATA_KEY = b"flamematch"
+Layout = dict[str, Any]
+
+
+def write_frame(frame: pd.DataFrame, path: Path) -> None:
+    index = frame.index
+    is_range = isinstance(index, pd.RangeIndex)
+    levels = [] if is_range else [index.get_level_values(k).to_series() for k in range(index.nlevels)]
+    stored = [_stored(column) for column in [*(column for _, column in frame.items()), *levels]]
+    layout = {
+        "columns": encode_all(frame.columns),
+        "column_level_names": encode_all(frame.columns.names),
+        "index_names": encode_all(index.names),
+        "index_range": [index.start, index.stop, index.step] if is_range else None,
+        "index_frequency": getattr(index, "freqstr", None) if index.dtype.kind in "Mm" else None,
+        "fields": [how for _, how in stored],
+    }
+    names = text_names([*frame.columns, *(name or "index" for name in index.names[: len(levels)])])
+    table = pa.table([array for array, _ in stored], names=names, metadata={_METADATA_KEY: dumps(layout)})
+    with path.open("wb") as file:
+        pq.write_table(table, file, compression="zstd")
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    with path.open("rb") as file:
+        table = pq.ParquetFile(file).read()
+    layout = json.loads(table.schema.metadata[_METADATA_KEY])
+    fields = [_restored(array, how) for array, how in zip(table.columns, layout["fields"], strict=True)]
+    names = decode_all(layout["columns"])
+    frame = pd.DataFrame(dict(enumerate(fields[: len(names)])), copy=False)
+    frame.columns = _column_index(names, decode_all(layout["column_level_names"]))
+    frame.index = _row_index(fields[len(names) :], layout)
+    return frame
+
+
+def _column_index(names: list[Hashable], level_names: list[Hashable]) -> pd.Index:
+    if len(level_names) > 1:
+        return pd.MultiIndex.from_tuples(names, names=level_names)
+    return pd.Index(names, name=level_names[0], tupleize_cols=False)
+
+
+def _row_index(levels: list[pd.Series], layout: Layout) -> pd.Index:
+    names = decode_all(layout["index_names"])
+    if layout["index_range"] is not None:
+        return pd.RangeIndex(*layout["index_range"], name=names[0])
+    indexes = [pd.Index(level, dtype=level.dtype, tupleize_cols=False) for level in levels]
+    if len(indexes) > 1:
+        return pd.MultiIndex.from_arrays(indexes, names=names)
+    index = indexes[0]
+    index.name = names[0]
+    if layout["index_frequency"]:
+        with suppress(ValueError):  # pandas renames frequencies between its versions
+            index.freq = layout["index_frequency"]
+    return index
+
+
+def _stored(column: pd.Series) -> tuple[pa.Array, Layout]:
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return pa.array(column.cat.codes.to_numpy(np.int32)), {
+            "form": "codes",
+            "categories": encode_all(dtype.categories),
+            "dtype": str(dtype.categories.dtype),
+            "ordered": bool(dtype.ordered),
+        }
+    with suppress(pa.ArrowException, UnicodeError):  # such as text with half a surrogate pair
+        if isinstance(dtype, pd.ArrowDtype):
+            return pa.array(column), {"form": "arrow"}
+        if isinstance(dtype, pd.StringDtype) or (
+            dtype.kind in "biufMm" and not isinstance(dtype, pd.SparseDtype)
+        ):
+            return pa.array(column), {"form": "native", "dtype": str(dtype)}
+        if pd.api.types.is_object_dtype(dtype) and pd.api.types.infer_dtype(column) == "string":
+            gaps = column[column.isna()].tolist() or [None]
+            if len(set(map(type, gaps))) == 1:
+                return pa.array(column, pa.large_string()), {"form": "text", "missing": encode(gaps[0])}
+    texts = [dumps(encode(value)) for value in column]
+    return pa.array(texts, pa.large_string()), {"form": "json", "dtype": str(dtype)}
+
+
+def _restored(array: pa.ChunkedArray, how: Layout) -> pd.Series:
+    if how["form"] == "codes":
+        categories = pd.Index(_typed(decode_all(how["categories"]), how["dtype"]), tupleize_cols=False)
+        return pd.Series(pd.Categorical.from_codes(array.to_numpy(), categories, how["ordered"]))
+    if how["form"] == "arrow":
+        return pd.Series(pd.arrays.ArrowExtensionArray(array))
+    if how["form"] == "json":
+        return _typed([decode(json.loads(text)) for text in array.to_pylist()], how["dtype"])
+    if how["form"] == "text":
+        texts = np.array(array.to_numpy(), object)
+        texts[array.is_null().to_numpy()] = decode(how["missing"])
+        return pd.Series(texts, dtype=object)
+    if pa.types.is_temporal(array.type):  # Parquet has no unit of seconds
+        return array.to_pandas().dt.as_unit(how["dtype"].partition("[")[2].rstrip("]").split(",")[0])
+    dtype = pd.api.types.pandas_dtype(how["dtype"])
+    return pd.Series(dtype.__from_arrow__(array)) if hasattr(dtype, "__from_arrow__") else array.to_pandas()
+
+
+def _typed(values: list[Any], dtype: str) -> pd.Series:
+    """The values as objects, if the type is one that this pandas does not know."""
+    series = pd.Series(objects(values), dtype=object)
+    with suppress(TypeError, ValueError):
+        return series.astype(dtype)
+    return series

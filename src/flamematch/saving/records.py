@@ -1,0 +1,172 @@
+"""The record of a run as JSON. Every key is spelt out here, so renaming a field never changes the format."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from flamematch.encoding.plan import Covariate, Outcome, Plan, Treatment
+from flamematch.engines.protocol import RowCounts
+from flamematch.record import HoldoutFit, Record
+from flamematch.saving.values import decode, decode_all, encode, encode_all
+from flamematch.search.state import Level, Step
+
+Stored = dict[str, Any]
+
+
+def write_record(record: Record) -> Stored:
+    plan, counts = record.plan, record.counts
+    return {
+        "treatment": {
+            "name": encode(plan.treatment.name),
+            "coding": _write_coding(plan.treatment.lookup),
+            "treated": plan.treatment.treated_label,
+            "control": plan.treatment.control_label,
+        },
+        "outcome": {
+            "name": encode(plan.outcome.name),
+            "coding": _write_coding(plan.outcome.lookup),
+            "binary": bool(plan.outcome.is_binary),
+            "event": plan.outcome.event_label,
+        },
+        "covariates": [_write_covariate(covariate) for covariate in plan.covariates],
+        "exact": encode_all(plan.exact),
+        "order": None if plan.order is None else encode_all(plan.order),
+        "missing": plan.missing,
+        "id_column": encode(plan.id_column),
+        "holdout_share": encode(plan.holdout_share),
+        "notes": list(plan.notes),
+        "rows": {
+            "eligible_treated": int(counts.treated),
+            "eligible_control": int(counts.control),
+            "holdout": int(counts.holdout),
+            "excluded": int(counts.excluded),
+        },
+        "levels": list(_write_levels(record.levels, len(plan.covariates))),
+        "stop_reason": record.stop_reason,
+        "holdout_fit": None if record.fit is None else _write_fit(record.fit),
+        "settings": {name: encode(value) for name, value in record.settings.items()},
+    }
+
+
+def read_record(stored: Stored) -> Record:
+    treatment, outcome, rows = stored["treatment"], stored["outcome"], stored["rows"]
+    plan = Plan(
+        treatment=Treatment(
+            name=decode(treatment["name"]),
+            lookup=_read_coding(treatment["coding"]),
+            treated_label=treatment["treated"],
+            control_label=treatment["control"],
+        ),
+        outcome=Outcome(
+            name=decode(outcome["name"]),
+            lookup=_read_coding(outcome["coding"]),
+            is_binary=outcome["binary"],
+            event_label=outcome["event"],
+        ),
+        covariates=tuple(map(_read_covariate, stored["covariates"])),
+        exact=tuple(stored["exact"]),
+        order=None if stored["order"] is None else tuple(stored["order"]),
+        missing=stored["missing"],
+        id_column=decode(stored["id_column"]),
+        holdout_share=stored["holdout_share"],
+        notes=tuple(stored["notes"]),
+    )
+    return Record(
+        plan=plan,
+        counts=RowCounts(
+            rows["eligible_treated"], rows["eligible_control"], rows["holdout"], rows["excluded"]
+        ),
+        levels=list(_read_levels(stored["levels"], len(plan.covariates))),
+        stop_reason=stored["stop_reason"],
+        fit=None if stored["holdout_fit"] is None else _read_fit(stored["holdout_fit"]),
+        settings={name: decode(value) for name, value in stored["settings"].items()},
+    )
+
+
+def _write_coding(lookup: Mapping[Any, Any] | None) -> Stored | None:
+    return None if lookup is None else {"values": encode_all(lookup), "codes": encode_all(lookup.values())}
+
+
+def _read_coding(stored: Stored | None) -> Any:
+    if stored is None:
+        return None
+    return dict(zip(decode_all(stored["values"]), decode_all(stored["codes"]), strict=True))
+
+
+def _write_covariate(covariate: Covariate) -> Stored:
+    return {
+        "name": encode(covariate.name),
+        "labels": encode_all(covariate.labels),
+        "counts": encode_all(covariate.counts),
+        "coding": _write_coding(covariate.lookup),
+        "edges": None if covariate.edges is None else encode_all(covariate.edges),
+        "null_code": encode(covariate.null_code),
+        "missing_code": encode(covariate.missing_code),
+        "date": bool(covariate.is_date),
+    }
+
+
+def _read_covariate(stored: Stored) -> Covariate:
+    return Covariate(
+        name=decode(stored["name"]),
+        labels=tuple(decode_all(stored["labels"])),
+        counts=tuple(stored["counts"]),
+        lookup=_read_coding(stored["coding"]),
+        edges=None if stored["edges"] is None else tuple(stored["edges"]),
+        null_code=stored["null_code"],
+        missing_code=stored["missing_code"],
+        is_date=stored["date"],
+    )
+
+
+def _write_levels(levels: Sequence[Level], n_covariates: int) -> Iterator[Stored]:
+    """Each level's set is given as its change from the one before, which keeps thousands of levels small."""
+    before = set(range(n_covariates))
+    for level in levels:
+        kept = set(level.step.kept)
+        yield {
+            "removed": encode_all(sorted(before - kept)),
+            "restored": encode_all(sorted(kept - before)),
+            "dropped": encode_all(level.step.dropped),
+            "pe": encode(level.step.pe),
+            "bf": encode(level.bf),
+            "treated": int(level.treated),
+            "control": int(level.control),
+            "groups": int(level.groups),
+        }
+        before = kept
+
+
+def _read_levels(stored: list[Stored], n_covariates: int) -> Iterator[Level]:
+    kept = set(range(n_covariates))
+    for level in stored:
+        kept = kept - set(level["removed"]) | set(level["restored"])
+        step = Step(tuple(sorted(kept)), tuple(level["dropped"]), decode(level["pe"]))
+        yield Level(step, decode(level["bf"]), level["treated"], level["control"], level["groups"])
+
+
+def _write_fit(fit: HoldoutFit) -> Stored:
+    arms = {
+        arm: {"rows": int(rows), "coefficients": [encode_all(part.tolist()) for part in effects]}
+        for arm, rows, effects in zip(("control", "treated"), fit.rows, fit.effects, strict=True)
+    }
+    return {
+        "pe_none": encode(fit.pe_none),
+        "pe_all": encode(fit.pe_all),
+        "pe_unseen": encode(fit.pe_unseen),
+        "pooled": [encode_all(pair) for pair in fit.pooled.items()],
+        **arms,
+    }
+
+
+def _read_fit(stored: Stored) -> HoldoutFit:
+    arms = stored["control"], stored["treated"]
+    return HoldoutFit(
+        pe_none=decode(stored["pe_none"]),
+        pe_all=decode(stored["pe_all"]),
+        pe_unseen=decode(stored["pe_unseen"]),
+        effects=[[np.array(decode_all(part), float) for part in arm["coefficients"]] for arm in arms],
+        rows=[arm["rows"] for arm in arms],
+        pooled=dict(stored["pooled"]),
+    )

@@ -1,0 +1,80 @@
+"""The three things that a result writes: its folder, its report, and one of its tables."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from flamematch import tables
+from flamematch.analysis.weights import matched_chunks
+from flamematch.engines.protocol import Matches
+from flamematch.errors import InputError
+from flamematch.options import check_choice
+from flamematch.presenting.report import SIGNATURE
+from flamematch.presenting.summary import as_json
+from flamematch.record import Record
+from flamematch.saving.destination import PathLike, new_file
+from flamematch.saving.flat_files import with_index, write_csv, write_parquet
+from flamematch.saving.manifest import write_manifest
+from flamematch.saving.state import write_state
+
+
+def save(
+    record: Record,
+    matches: Matches,
+    summary: Mapping[str, Any],
+    report: str,
+    folder: Path,
+    matched_data: bool,
+) -> None:
+    """Fill an empty folder."""
+    write_csv(_labelled_units(record, matches), folder / "units.csv")
+    write_csv(tables.group_chunks(record, matches), folder / "groups.csv")
+    write_csv([tables.levels_table(record)], folder / "levels.csv")
+    if matched_data:
+        write_csv(with_index(matched_chunks(record, matches, summary["estimand"])), folder / "matched.csv")
+    (folder / "summary.json").write_text(as_json(summary) + "\n", encoding="utf-8")
+    (folder / "report.html").write_text(report, encoding="utf-8")
+    write_state(record, matches, folder)
+    write_manifest(folder)
+
+
+def write_report(report: str, path: PathLike) -> None:
+    with new_file(path, _is_report) as partial:
+        partial.write_text(report, encoding="utf-8")
+
+
+def export(
+    record: Record, matches: Matches, table: Literal["units", "groups"], destination: PathLike
+) -> None:
+    check_choice("table", table, ("units", "groups"))
+    kept = [level.step.kept for level in record.levels]
+    if isinstance(destination, str) and not destination.endswith(".parquet"):
+        if not matches.export(table, destination, kept):
+            raise InputError(f"This engine cannot write the table {destination!r}. Name a .parquet file.")
+        return
+    if not str(destination).endswith(".parquet"):
+        raise InputError(f"The file to export to must end in .parquet, which {destination} does not.")
+    with new_file(destination, lambda existing: False) as partial:
+        if not matches.export(table, str(partial), kept):
+            is_units = table == "units"
+            write_parquet(
+                _labelled_units(record, matches) if is_units else tables.group_chunks(record, matches),
+                partial,
+            )
+
+
+def _is_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return SIGNATURE.encode() in file.read(1024)
+
+
+def _labelled_units(record: Record, matches: Matches) -> Iterator[pd.DataFrame]:
+    """Each unit after its id, where there is an id column, or else after its label in the index."""
+    units: Iterable[pd.DataFrame] = tables.unit_chunks(matches)
+    name = record.plan.id_column
+    if name is not None and record.settings["engine"] == "bit":  # in a database, the ids are the index
+        ids = pd.Index(tables.joined(matches.chunks("rows"))[name])
+        units = [tables.joined(units).set_axis(ids)]
+    return with_index(units)

@@ -9,6 +9,7 @@ import sys
 import zipfile
 from datetime import date, datetime
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -189,6 +190,33 @@ def test_value_labels_and_missing_codes(kind, tmp_path):
     assert list(read(path, missing_values=["low", 4]).frame["grade"].isna()) == [False, True, False, True]
 
 
+def test_sas_labels_come_from_the_catalog_beside_the_data(tmp_path, monkeypatch):
+    path = str(tmp_path / "t.xpt")
+    pyreadstat.write_xport(pd.DataFrame({"smokes": [1, 0]}), path, variable_format={"smokes": "YESNO"})
+    (tmp_path / "formats.sas7bcat").write_text("damaged")
+    assert list(read(path).frame["smokes"]) == [1, 0]
+    assert "Skipped the value labels" in read(path).notes[0]
+
+    # Only SAS writes catalogs, so the parsed one is a stand-in.
+    catalog = SimpleNamespace(value_labels={"YESNO": {0.0: "no", 1.0: "yes"}})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, catalog))
+    assert list(read(path).frame["smokes"]) == ["yes", "no"]
+
+
+def test_a_sas_transport_file_of_two_data_sets_is_refused(tmp_path):
+    WRITERS["sas transport"](tmp_path / "t.xpt")
+    one = (tmp_path / "t.xpt").read_bytes()
+    with pytest.raises(InputError, match="several data sets"):
+        read(io.BytesIO(one + one[240:]))
+
+
+def test_arrow_columns_that_pandas_cannot_hold_as_they_are():
+    kinds = pa.array(["a", None]).dictionary_encode(null_encoding="encode")
+    frame = read(pa.table({"kind": kinds, "id": [Decimal(10**30), Decimal(10**30 + 1)]})).frame
+    assert list(frame["kind"].isna()) == [False, True]
+    assert list(frame["id"]) == [10**30, 10**30 + 1]
+
+
 def test_a_pandas_frame_is_neither_copied_nor_changed():
     frame = pd.DataFrame({0: [1, -99], ("a", "b"): ["x", "refused"]}, index=["r", "r"])
     before = frame.copy()
@@ -249,7 +277,7 @@ def test_options_import_no_heavy_library():
 
 def test_real_files(real_data):
     rhc = read(real_data / "classic" / "rhc.csv")
-    expected = pd.read_csv(real_data / "classic" / "rhc.csv", float_precision="round_trip")
+    expected = pd.read_csv(real_data / "classic" / "rhc.csv", engine="pyarrow")
     assert rhc.frame.to_csv() == expected.to_csv()
     assert rhc.notes == []
 

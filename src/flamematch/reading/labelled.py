@@ -21,7 +21,7 @@ def read_labelled(file: File, options: ReadOptions, notes: list[str], codes: Cod
     """The file's table, with labelled columns as ordered dictionaries. Their codes are added to `codes`."""
     import pyreadstat
 
-    with explaining(file.name, pyreadstat.ReadstatError), file.on_disk() as path:
+    with explaining(file.name, pyreadstat.ReadstatError, OverflowError), file.on_disk() as path:
         try:
             frame, labels = _read(pyreadstat, file, path, options.encoding, notes)
         except UnicodeDecodeError:
@@ -42,25 +42,38 @@ def _read(
 ) -> tuple[Any, Mapping[str, Mapping[Any, str]]]:
     if file.format == "stata":
         read = pyreadstat.read_dta
+    elif file.format == "sas" and file.head.startswith(b"HEADER"):
+        read = pyreadstat.read_xport
+        if path.read_bytes().count(b"HEADER RECORD*******MEMB") > 1:  # the later ones would be read as rows
+            raise InputError(
+                f"{file.name} holds several data sets. Export the one you need to a file of its own."
+            )
     elif file.format == "sas":
-        read = pyreadstat.read_xport if file.head.startswith(b"HEADER") else pyreadstat.read_sas7bdat
+        read = pyreadstat.read_sas7bdat
     elif file.head.startswith(b"$FL"):
         read = pyreadstat.read_sav
     else:
         read, encoding = pyreadstat.read_por, None
     frame, meta = read(str(path), **({"encoding": encoding} if encoding else {}))
-    labels = meta.variable_value_labels
-    if file.format == "sas" and (catalog := _catalog(path)):
-        sets = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
-        labels = {name: sets[key] for name, key in meta.variable_to_label.items() if key in sets}
-        notes.append(f"Took the value labels of {file.name} from {catalog.name}.")
-    return frame, labels
+    if file.format == "sas":
+        return frame, _catalog_labels(pyreadstat, path, meta.variable_to_label, encoding, notes)
+    return frame, meta.variable_value_labels
 
 
-def _catalog(path: Path) -> Path | None:
-    """SAS keeps value labels in a separate file beside the data."""
-    candidates = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
-    return next((candidate for candidate in candidates if candidate.is_file()), None)
+def _catalog_labels(
+    pyreadstat: Any, path: Path, formats: Mapping[str, str], encoding: str | None, notes: list[str]
+) -> Mapping[str, Mapping[Any, str]]:
+    """SAS keeps value labels, by the name of a column's format, in a separate file beside the data."""
+    for catalog in filter(Path.is_file, (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))):
+        try:
+            sets = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
+        except pyreadstat.ReadstatError as error:
+            notes.append(f"Skipped the value labels in {catalog}, which cannot be read ({error}).")
+            continue
+        if labels := {name: sets[key] for name, key in formats.items() if key in sets}:
+            notes.append(f"Took value labels from {catalog}.")
+            return labels
+    return {}
 
 
 def _apply_labels(

@@ -153,8 +153,11 @@ def _find_header(name: str, rows: Sequence[Row], body: _Body) -> Row:
         wordy = takewhile(lambda row: body.numbers_and_words(row)[0] == 0, full)
         rivals = [row for row in wordy if body.numbers_and_words(row)[1] == len(body.numeric)]
         return max([first, *rivals], key=lambda row: len(Row(row.line, row.cells[1:]).filled))
-    counts_up = first.filled == [str(index) for index in range(len(first.filled))]  # as pandas names columns
-    if len(rows) > 1 and not counts_up and (numbers or body.recurring(first) > max(1, len(first.filled) / 2)):
+    if (
+        len(rows) > 1
+        and not _counts_up(first)
+        and (numbers or body.recurring(first) > max(1, len(first.filled) / 2))
+    ):
         raise InputError(
             f"Line {first.line} of {name} looks like data, not column names: {first}. If the file has no "
             f"header, give names with {how('column_names', ['age', 'sex', '...'])}, or call the columns "
@@ -162,6 +165,16 @@ def _find_header(name: str, rows: Sequence[Row], body: _Body) -> Row:
             f"{how('header_line', first.line)}."
         )
     return first
+
+
+def _counts_up(row: Row) -> bool:
+    """Whether a row's numbers are a run of years, or 0, 1, 2, ... as pandas names columns."""
+    numbers = [text for text in row.filled if _numberness(text) == 1]
+    if not numbers or not numbers[0].isdecimal():
+        return False
+    start = int(numbers[0])
+    is_run = numbers == [str(start + step) for step in range(len(numbers))]
+    return is_run and (len(numbers) >= 4 or (start == 0 and numbers == row.filled))
 
 
 def _find_data(name: str, rows: Sequence[Row], header: Row | None, body: _Body, notes: list[str]) -> int:

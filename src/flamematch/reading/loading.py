@@ -20,6 +20,7 @@ from flamematch.reading.values import missing_numbers
 from flamematch.reading.workbooks import Sheet
 
 _CELLS_PER_BATCH = 1 << 22
+_INT64_DIGITS = 18
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,12 @@ def check_listed_columns(names: Sequence[object], options: ReadOptions) -> None:
 
 
 def _as_arrow(source: Any) -> pa.Table | None:
-    if type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
-        return source.lazy().collect().to_arrow()
-    if hasattr(source, "__arrow_c_stream__"):
-        with explaining(f"a table from a {type(source).__name__}"):
-            return source if isinstance(source, pa.Table) else pa.table(source)
-    return None
+    try:
+        if type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
+            return source.lazy().collect().to_arrow()
+        return pa.table(source) if hasattr(source, "__arrow_c_stream__") else None
+    except pa.ArrowException as error:
+        raise InputError(f"Cannot read the {type(source).__name__} as an Arrow table: {error}.") from error
 
 
 def _load_files(files: list[File], options: ReadOptions, in_memory: bool) -> Loaded:
@@ -188,7 +189,7 @@ def _load_typed(parts: list[_Part], notes: list[str], codes: Codes) -> Loaded:
 def _plain_type(type_: pa.DataType) -> pa.DataType:
     """A type that pandas and DuckDB both hold natively, as they would hold the same column from text."""
     if pa.types.is_decimal(type_):
-        return pa.int64() if type_.scale == 0 else pa.float64()
+        return pa.float64() if type_.scale else pa.int64() if type_.precision <= _INT64_DIGITS else type_
     if pa.types.is_date(type_):
         return pa.timestamp("us")
     if pa.types.is_string_view(type_):

@@ -31,6 +31,7 @@ def read_table(source: object, options: ReadOptions) -> Table:
         return Table(_checked_frame(source, options))
     loaded = load(source, options, in_memory=True)
     table = pa.concat_tables(list(loaded.tables) or [loaded.schema.empty_table()])
+    table = pa.table([_without_null_category(column) for column in table.columns], names=table.column_names)
     inexact = {
         name: _nullable(table[name]) for name in table.column_names if _floats_would_merge(table[name])
     }
@@ -55,6 +56,13 @@ def _checked_frame(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
         if declared.any():
             blanked.isetitem(place, column.mask(declared))
     return blanked
+
+
+def _without_null_category(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Arrow allows null as a category, and pandas does not."""
+    if pa.types.is_dictionary(column.type) and any(chunk.dictionary.null_count for chunk in column.chunks):
+        return column.cast(column.type.value_type)
+    return column
 
 
 def _floats_would_merge(column: pa.ChunkedArray) -> bool:

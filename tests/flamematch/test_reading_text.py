@@ -147,6 +147,7 @@ def test_values_that_typing_would_merge_or_misread_stay_text(written):
         ("x;y\n1,234;1\n", {}, 1.234, "',' as the decimal mark"),
         ("x;y\n1.234;1\n", {}, 1.234, "'.' as the decimal mark"),
         ("x;y\n1.234;0,5\n", {}, 1234, "'.' as a thousands separator"),
+        ("x;y;z\n1.234;0,5;$2.50\n", {}, 1234, "'.' as a thousands separator"),
         ("x\ty\n1,234\t0.5\n", {}, 1234, "',' as a thousands separator"),
         ('x,y\n1.234,"1,2"\n', {}, 1.234, "decimal mark in 'y'"),
         ("x,y\n01/02/2024,1/31/2024\n", {}, datetime(2024, 1, 2), "month first in 'x', 'y'"),

@@ -103,7 +103,11 @@ def _may_be_codes(text: pa.Array, whole: bool) -> bool:
 
 def settle_columns(columns: Mapping[str, TextColumn], delimiter: str | None) -> None:
     """Let the columns that can be read in one way only decide for those that can be read in two."""
-    proven = {column.proves for column in columns.values() if column.kind == "number" and column.proves}
+    witnesses = [column for column in columns.values() if column.kind == "number" and column.proves]
+    # Prices and shares are often pasted in as text, in another style than the file's own.
+    proven = {column.proves for column in witnesses if not column.units} or {
+        column.proves for column in witnesses
+    }
     orders = {min(c.orders) for c in columns.values() if c.kind == "date" and len(c.orders) == 1}
     mark = min(proven) if len(proven) == 1 else None
     for column in columns.values():

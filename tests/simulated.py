@@ -14,7 +14,9 @@ def clustered(rng, rows, sizes, *, clusters=4, change=0.15):
         codes = np.where(rng.random(codes.shape) < chance, rng.integers(sizes, size=codes.shape), codes)
         frame = pd.DataFrame(codes, columns=[f"x{j}" for j in range(len(sizes))])
         treated = rng.permutation(np.arange(rows) % 5 < 2).astype(int)
-        outcome = sum(effect[codes[:, j]] for j, effect in enumerate(effects)) + treated + rng.normal(size=rows)
+        outcome = (
+            sum(effect[codes[:, j]] for j, effect in enumerate(effects)) + treated + rng.normal(size=rows)
+        )
         return frame.assign(treated=treated, outcome=outcome)
 
     return table(change), table(0.5)

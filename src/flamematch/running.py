@@ -14,26 +14,20 @@ from flamematch.search.loop import search
 from flamematch.search.progress import progress_bar
 from flamematch.search.state import Step, Tally
 from flamematch.search.strategies import Learner, fixed_order
-from flamematch.search.tradeoff import DEFAULT_RULE, DefaultRule, choose_tradeoff
+from flamematch.search.tradeoff import DEFAULT_RULE, Tradeoff
 
 
-def run(engine: Engine, options: Options, progress: bool, rule: DefaultRule = DEFAULT_RULE) -> Record:
+def run(engine: Engine, options: Options, progress: bool) -> Record:
     plan, holdout_names = make_plan(engine.data, engine.holdout, options)
     counts = engine.prepare(plan, holdout_names)
     tally = Tally(counts.treated, counts.treated, counts.control)
     first = Step(tuple(range(len(plan.covariates))), ())
-    settings = _settings(engine, plan, options)
-    fit = None
+    fit = tradeoff = None
     if engine.holdout is None and plan.holdout_share is None:
         strategy = fixed_order(len(plan.covariates), plan.order)
     else:
         model, fit = _fit_error_model(engine, plan, options)
-        tradeoff = choose_tradeoff(model, options.C, options.epsilon, rule)
-        settings |= {
-            "C": tradeoff.C,
-            "epsilon": tradeoff.loose_epsilon,
-            "late_epsilon": tradeoff.tight_epsilon,
-        }
+        tradeoff = Tradeoff(model, options.C, options.epsilon, DEFAULT_RULE)
         names = [covariate.name for covariate in plan.covariates]
         learner = Learner(engine, model, tradeoff, tally, names, first.kept, plan.droppable)
         strategies = {
@@ -50,7 +44,7 @@ def run(engine: Engine, options: Options, progress: bool, rule: DefaultRule = DE
             f"Nobody was matched: no treated unit and control agree on all the covariates that were kept. "
             f"{stop_reason} Try fewer covariates, coarser bins, or allowing more covariates to be dropped."
         )
-    return Record(plan, counts, levels, stop_reason, fit, settings)
+    return Record(plan, counts, levels, stop_reason, fit, _settings(engine, plan, options, tradeoff))
 
 
 def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[ErrorModel, HoldoutFit]:
@@ -72,7 +66,7 @@ def _model_name(model: Any) -> str:
     return "ridge" if model is None else model if isinstance(model, str) else repr(model)
 
 
-def _settings(engine: Engine, plan: Plan, options: Options) -> dict[str, Any]:
+def _settings(engine: Engine, plan: Plan, options: Options, tradeoff: Tradeoff | None) -> dict[str, Any]:
     return {
         "engine": engine.name,
         "algorithm": options.algorithm,
@@ -84,7 +78,6 @@ def _settings(engine: Engine, plan: Plan, options: Options) -> dict[str, Any]:
         "max_levels": None if options.max_levels is None else int(options.max_levels),
         "stop_at_share": None if options.stop_at_share is None else float(options.stop_at_share),
         "flame_levels": None if options.flame_levels is None else int(options.flame_levels),
-        "C": None,
-        "epsilon": None,
-        "late_epsilon": None,
+        "C": tradeoff.C if tradeoff else None,
+        "epsilon": tradeoff.epsilon if tradeoff else None,
     }

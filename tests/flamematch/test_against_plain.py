@@ -26,7 +26,9 @@ def assert_same_as_plain(data, holdout, **options):
     )
     assert result.dropped == expected.dropped
     np.testing.assert_allclose(result.levels["pe"], expected.pes, rtol=1e-6, atol=1e-8)
-    assert result.units["group"].fillna(-1).tolist() == [expected.own_group.get(i, -1) for i in range(len(data))]
+    assert result.units["group"].fillna(-1).tolist() == [
+        expected.own_group.get(i, -1) for i in range(len(data))
+    ]
     assert result.groups["level"].tolist() == [level for level, _ in expected.groups]
     y, t = data["outcome"].to_numpy(), data["treated"].to_numpy() == 1
     cates = [y[rows][t[rows]].mean() - y[rows][~t[rows]].mean() for _, rows in expected.groups]

@@ -98,4 +98,5 @@ def from_reuse_sums(sums: pd.DataFrame, estimand: str) -> ArmMeans:
 
 def pool_by_arm(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Each arm's mean; an arm with nothing to average borrows the other's."""
-    return np.where(counts > 0, sums / np.maximum(counts, 1), sums.sum() / counts.sum())
+    overall = sums.sum() / counts.sum() if counts.any() else math.nan
+    return np.where(counts > 0, sums / np.maximum(counts, 1), overall)

@@ -77,7 +77,7 @@ def arm_means(record: Record, matches: Matches, question: Question, by: int | No
         for code, sums in matches.reuse_sums(breakdown).groupby("subgroup"):
             if sums["own"].sum() == 0:
                 means.pop(code, None)
-            elif sums["own"][~sums["lone"]].any() or by is not None:  # otherwise all groups are plain pairs
+            elif not (sums["lone"].all() and sums["k"].equals(sums["own"])):  # plain pairs reuse nobody
                 means[code] = from_reuse_sums(sums, question.estimand)
     return {code: found for code, found in means.items() if found.units}
 

@@ -53,10 +53,12 @@ class Learner:
                 yield self._nothing_left()
             pes = self.model.pe_without([(j,) for j in self.droppable])
             lowest = float(pes.min())
-            if lowest > self._limit():
+            if not self.tradeoff.admits(lowest, self.tally.treated_share):
                 yield self._too_costly([self.droppable[int(pes.argmin())]], lowest)
             # BF is at most 2, so a candidate whose PE is over 2C above the lowest cannot win.
-            in_reach = min(self._limit(), lowest + 2 * self.tradeoff.C + 2 * self.tradeoff.rounding)
+            in_reach = min(
+                self.tradeoff.highest_pe, lowest + 2 * self.tradeoff.C + 2 * self.tradeoff.rounding
+            )
             contenders = np.flatnonzero(pes <= in_reach).tolist()
             choice = contenders[self._best([self.droppable[c] for c in contenders], pes[contenders])]
             dropped = self.droppable.pop(choice)
@@ -84,7 +86,7 @@ class Learner:
             if not waiting:
                 yield "Every set of covariates has been tried."
             *_, dropped, pe = heapq.heappop(waiting)
-            if pe > self._limit():
+            if not self.tradeoff.admits(pe, self.tally.treated_share):
                 yield self._too_costly(dropped, pe)
             yield Step(tuple(j for j in self.kept if j not in dropped), dropped, pe)
 
@@ -101,16 +103,17 @@ class Learner:
             scores += self.tradeoff.C * self.tally.bf(treated, control)
         return int((scores >= scores.max() - self.tradeoff.rounding).argmax())  # a tie goes to the leftmost
 
-    def _limit(self) -> float:
-        return self.model.pe_all + self.tradeoff.epsilon(self.tally.treated_share) + self.tradeoff.rounding
-
     def _nothing_left(self) -> str:
         return ONE_LEFT if len(self.kept) == 1 else ONLY_EXACT_LEFT
 
     def _too_costly(self, covariates: Sequence[int], pe: float) -> str:
         return (
             f"The covariates that are left matter too much to drop: without {show(self.names[j] for j in covariates)}, "
-            f"the cheapest choice, prediction error would be {pe - self.model.pe_all:.3g} above that with all of "
-            f"them, and epsilon allows {self.tradeoff.epsilon(self.tally.treated_share):.3g}. "
+            f"the cheapest choice, prediction error would be {_rounded(pe - self.model.pe_all)} above that with "
+            f"all of them, and epsilon allows {_rounded(self.tradeoff.epsilon)}. "
             "A larger epsilon matches more units, less exactly."
         )
+
+
+def _rounded(number: float) -> str:
+    return f"{number:,.0f}" if 100 <= number < 1e12 else f"{number:.3g}"

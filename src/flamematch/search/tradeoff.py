@@ -10,8 +10,8 @@ class DefaultRule:
     """C and epsilon as shares of the signal: the part of PE that the covariates explain."""
 
     C: float = 0.05
-    loose_epsilon: float = 0.25  # while less than `enough_treated` is matched
-    tight_epsilon: float = 0.02
+    epsilon: float = 0.02
+    wide_epsilon: float = 0.25  # takes over if `epsilon` ends with less than `enough_treated` matched
     enough_treated: float = 0.75
     least_signal: float = 0.02  # of the PE with no covariate, so that noise alone never sets the scale
 
@@ -19,25 +19,22 @@ class DefaultRule:
 DEFAULT_RULE = DefaultRule()
 
 
-@dataclass(frozen=True)
 class Tradeoff:
-    C: float
-    loose_epsilon: float
-    tight_epsilon: float
-    enough_treated: float
-    rounding: float  # PEs or scores this close are equal
+    def __init__(self, model: ErrorModel, C: float | None, epsilon: float | None, rule: DefaultRule) -> None:
+        signal = max(model.pe_none - model.pe_all, rule.least_signal * model.pe_none) or 1.0
+        self.C = float(rule.C * signal if C is None else C)
+        self.epsilon = float(rule.epsilon * signal if epsilon is None else epsilon)
+        self.rounding = 1e-10 * model.pe_none + 1e-14 * self.C  # PEs or scores this close are equal
+        self._wide_epsilon = rule.wide_epsilon * signal if epsilon is None else self.epsilon
+        self._enough_treated = rule.enough_treated
+        self._pe_all = model.pe_all
 
-    def epsilon(self, treated_share: float) -> float:
-        return self.loose_epsilon if treated_share < self.enough_treated else self.tight_epsilon
+    @property
+    def highest_pe(self) -> float:
+        return self._pe_all + self.epsilon + self.rounding
 
-
-def choose_tradeoff(model: ErrorModel, C: float | None, epsilon: float | None, rule: DefaultRule) -> Tradeoff:
-    signal = max(model.pe_none - model.pe_all, rule.least_signal * model.pe_none) or 1.0
-    C = rule.C * signal if C is None else C
-    return Tradeoff(
-        C=C,
-        loose_epsilon=rule.loose_epsilon * signal if epsilon is None else epsilon,
-        tight_epsilon=rule.tight_epsilon * signal if epsilon is None else epsilon,
-        enough_treated=rule.enough_treated,
-        rounding=1e-10 * model.pe_none + 1e-14 * C,
-    )
+    def admits(self, cheapest_pe: float, treated_share: float) -> bool:
+        """Whether the search may go on. This is where a default epsilon widens, once and for good."""
+        if cheapest_pe > self.highest_pe and treated_share < self._enough_treated:
+            self.epsilon = self._wide_epsilon
+        return cheapest_pe <= self.highest_pe

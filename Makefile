@@ -1,0 +1,45 @@
+# Every target makes the environment in .venv first. Pass Snakemake options as in: make paper ARGS=irrelevant
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/installed
+SNAKEMAKE := $(BIN)/snakemake --cores all
+
+.PHONY: paper quick figures data test lint benchmarks install lock
+
+paper: $(READY)
+	$(SNAKEMAKE) $(ARGS)
+
+quick: $(READY)
+	$(SNAKEMAKE) $(ARGS) --config quick=true
+
+figures: $(READY)
+	$(SNAKEMAKE) figures --profile profiles/figures $(ARGS)
+
+data: $(READY)
+	$(SNAKEMAKE) data $(ARGS)
+
+test: $(READY)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadgroup $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+
+benchmarks: $(READY)
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+install: $(READY)
+
+$(READY): requirements.lock pyproject.toml
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+# Needs uv. Run it after changing a dependency in pyproject.toml.
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate --quiet \
+		--custom-compile-command 'make lock' --output-file requirements.lock

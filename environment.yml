@@ -1,0 +1,11 @@
+# The same pinned packages as `make install`. From this folder: conda env create --file environment.yml
+name: flamematch
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - openjdk=17 # for Spark
+  - pip
+  - pip:
+      - --requirement requirements.lock
+      - --editable .

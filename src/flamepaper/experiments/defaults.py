@@ -1,0 +1,140 @@
+"""The study behind flamematch's default C and epsilon: rival rules on designs with known effects."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import flamematch
+from flamematch import running
+from flamematch.search.tradeoff import DEFAULT_RULE
+from flamepaper.generators import Simulation, decay_design, irrelevant_design, tradeoff_design
+from flamepaper.markdown import markdown_table
+
+Settings = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    data: pd.DataFrame
+    true_effect: np.ndarray
+
+
+def cases(design: Settings, seeds: Sequence[int]) -> Iterator[tuple[Case, int]]:
+    """One design's data sets, each with the seed for its holdout split."""
+    settings = {key: value for key, value in design.items() if key != "generator"}
+    if design["generator"] == "acic":
+        yield from ((case, seed) for case in [_acic(**settings)] for seed in seeds)
+        return
+    generator: Any = {
+        "irrelevant": irrelevant_design,
+        "decay": decay_design,
+        "tradeoff": tradeoff_design,
+        "binary": _binary_design,
+    }[design["generator"]]
+    for seed in seeds:
+        simulation = generator(**settings, seed=seed)
+        yield Case(simulation.data, simulation.true_effect), seed
+
+
+def _acic(number: int) -> Case:
+    """Real covariates with simulated treatment and outcomes (Dorie et al. 2019), as causallib ships them."""
+    from causallib.datasets import load_acic16
+
+    covariates, drawn = load_acic16(number, raw=True)
+    outcome = np.where(drawn["z"] == 1, drawn["y1"], drawn["y0"])
+    return Case(
+        covariates.assign(treated=drawn["z"], outcome=outcome), (drawn["mu1"] - drawn["mu0"]).to_numpy()
+    )
+
+
+def _binary_design(n_units: int, seed: int) -> Simulation:
+    """The trade-off design's confounded covariates, with a logistic outcome on the first five."""
+    simulation = tradeoff_design(n_units, seed=seed)
+    data = simulation.data
+    log_odds = data.iloc[:, :5].to_numpy() @ np.array([1, 0.8, 0.6, 0.4, 0.2]) - 2
+    control_risk, treated_risk = (1 / (1 + np.exp(-log_odds - shift)) for shift in (0, 0.5))
+    risk = np.where(data["treated"] == 1, treated_risk, control_risk)
+    events = np.random.default_rng([seed, 1]).random(n_units) < risk
+    return replace(
+        simulation, data=data.assign(outcome=events.astype(int)), true_effect=treated_risk - control_risk
+    )
+
+
+def match_by_rule(case: Case, rule: Settings, seed: int) -> flamematch.Result:
+    """A rule changes some of the default shares, or sets a raw C and an epsilon as a share of the first PE."""
+
+    def match(**options: Any) -> flamematch.Result:
+        return flamematch.match(case.data, "treated", "outcome", seed=seed, threads=1, **options)
+
+    if "raw_C" in rule:
+        first_pe = match(max_levels=0).levels["pe"][0]
+        return match(C=rule["raw_C"], epsilon=rule["pe_rise"] * first_pe)
+    # The shares are not an option of `match`: users who want another rule set C and epsilon.
+    with patch.object(running, "DEFAULT_RULE", replace(DEFAULT_RULE, **rule)):
+        return match()
+
+
+def score(case: Case, result: flamematch.Result) -> dict[str, float]:
+    """Errors of the ATT are against the effect on all the treated, matched or not."""
+    units, is_treated = result.units, case.data["treated"].to_numpy() == 1
+    is_matched = (units["status"] == "matched").to_numpy()
+    eligible = is_treated & (units["status"] != "holdout").to_numpy()
+    truth, outcome = case.true_effect[is_treated].mean(), case.data["outcome"].to_numpy()
+    scores = {
+        "treated_matched": is_matched[eligible].mean(),
+        "crude_error": outcome[is_treated].mean() - outcome[~is_treated].mean() - truth,
+    }
+    if is_matched.any():
+        scores["att_error"] = result.effect("att").estimate - truth
+        scores["adjusted_error"] = result.effect("att", adjust=True).estimate - truth
+        scores["cate_error"] = _root_mean_square(units["cate"] - case.true_effect)
+    return scores
+
+
+def run_study(settings: Settings) -> pd.DataFrame:
+    """One row for each design and rule: the mean share matched, and root mean squared errors over the seeds."""
+    runs = pd.DataFrame(
+        {"design": design_name, "rule": rule_name} | score(case, match_by_rule(case, rule, seed))
+        for design_name, design in settings["designs"].items()
+        for case, seed in cases(design, settings["seeds"])
+        for rule_name, rule in settings["rules"].items()
+    )
+    errors = dict.fromkeys(("att_error", "adjusted_error", "cate_error", "crude_error"), _root_mean_square)
+    table = runs.groupby(["design", "rule"], sort=False).agg({"treated_matched": "mean", **errors})
+    return table.round(4).reset_index()
+
+
+def study_page(table: pd.DataFrame, n_seeds: int) -> str:
+    page = (
+        "# The study behind the default settings\n\n"
+        "All outcomes are simulated. ACIC 2016 (Dorie et al. 2019) has real covariates. Errors are root mean "
+        f"squares over {n_seeds} seeds, among the runs that matched anyone. The ATT is held to the effect on all "
+        "treated units, matched or not; the CATE, to each matched unit's own effect. `experiments/defaults.yaml` "
+        "defines the designs and the rules.\n"
+    )
+    header = ["rule", "treated matched", "ATT error", "ATT error, adjusted", "CATE error"]
+    for design, rows in table.groupby("design", sort=False):
+        lines = [
+            [
+                row.rule,
+                f"{row.treated_matched:.0%}",
+                *map(_shown, (row.att_error, row.adjusted_error, row.cate_error)),
+            ]
+            for row in rows.itertuples()
+        ]
+        crude = ["no matching", "", _shown(rows["crude_error"].iloc[0]), "", ""]
+        page += f"\n## {design}\n\n{markdown_table(header, [*lines, crude])}"
+    return page
+
+
+def _shown(error: float) -> str:
+    return "nobody matched" if math.isnan(error) else f"{error:.3f}"
+
+
+def _root_mean_square(errors: pd.Series) -> float:
+    return float(np.sqrt((errors**2).mean()))

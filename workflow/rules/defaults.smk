@@ -1,0 +1,24 @@
+DEFAULTS = load_experiment("defaults")
+
+
+rule run_defaults:
+    """Compare rules for C and epsilon on designs whose effects are known."""
+    input:
+        FRESH,
+        sources("flamepaper/experiments/defaults.py", "flamepaper/generators.py", "flamematch"),
+    output:
+        table=f"{RESULTS}/defaults/study.csv",
+        page=report(f"{RESULTS}/defaults/study.md", category="defaults"),
+    log:
+        f"{LOGS}/defaults/run.log",
+    conda:
+        ENVIRONMENT
+    params:
+        settings=DEFAULTS,
+    script:
+        "../scripts/run_defaults.py"
+
+
+rule defaults:
+    input:
+        publish("defaults", rules.run_defaults.output),

@@ -1,0 +1,1 @@
+"""FLAME-db: one engine in SQL, with a dialect for each database."""

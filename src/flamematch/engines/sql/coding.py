@@ -1,0 +1,157 @@
+"""Applies the plan in SQL: from the user's rows to one narrow table of packed keys, and the holdout split."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from flamematch.encoding.plan import Covariate, Plan
+from flamematch.encoding.split import PRIME, holdout_size, number_text_ids, seed_offsets
+from flamematch.engines.layout import Layout
+from flamematch.engines.sql.database import Database
+from flamematch.engines.sql.queries import Lookups, key_columns
+from flamematch.engines.sql.source import SqlSource
+
+_BUCKET_SHIFT = 21  # the draws fall into 1,024 buckets
+
+
+class Coder:
+    """Builds a table with t (1, 0, or -1 if missing), y, usable, and the key's words k0, k1, ..."""
+
+    def __init__(
+        self, source: SqlSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: Layout
+    ) -> None:
+        self._source, self._names, self._plan, self._layout = source, names, plan, layout
+        self._db = source.db
+        self._lookups = Lookups(source.db)
+
+    def holdout_table(self) -> str:
+        table = self._db.create("holdout", self._packed({}))
+        self._db.drop(*self._lookups.tables)
+        return table
+
+    def data_table(self, seed: int) -> str:
+        """It also has pos, vj for each measured covariate j, draw if a holdout is to be drawn, and maybe id."""
+        db, source, plan = self._db, self._source, self._plan
+        extras = {
+            f"v{j}": source.fields[covariate.name].number(db)
+            for j, covariate in enumerate(plan.covariates)
+            if covariate.is_measured
+        }
+        if source.has_positions:
+            extras["id" if source.has_gaps else "pos"] = "pos"
+        else:
+            extras["id"] = source.fields[plan.id_column].sql
+        if plan.holdout_share is not None and plan.id_column is not None:
+            extras["id_number"] = self._id_number(plan.id_column)
+        query, spent = self._packed(extras), self._lookups.tables
+        if "id" in extras:
+            spent.append(db.create_numbered("numbered", query, "id", "pos"))
+            query = f"SELECT * FROM {spent[-1]}"
+        kept = ["t", "y", "usable", *key_columns(self._layout), *sorted({*extras, "pos"} - {"id_number"})]
+        if plan.holdout_share is not None:
+            query = _with_draw(db, query, "pos" if plan.id_column is None else "id_number", seed)
+            kept.append("CAST(draw AS INTEGER) AS draw")
+        table = db.create("units", f"SELECT {', '.join(kept)} FROM ({query}) AS drawn")
+        db.drop(*spent)
+        return table
+
+    def _packed(self, extras: Mapping[str, str]) -> str:
+        plan, layout, outcome = self._plan, self._layout, self._plan.outcome
+        if outcome.lookup is None:
+            y = self._source.fields[self._names[outcome.name]].number(self._db)
+        else:
+            y = self._db.as_double(self._recode(outcome.name, outcome.lookup, None))
+        coded = {
+            "t": f"CAST({self._recode(plan.treatment.name, plan.treatment.lookup, -1)} AS SMALLINT)",
+            "y": y,
+        }
+        usable = ["t >= 0", "y IS NOT NULL"]
+        words: list[list[str]] = [[] for _ in range(layout.n_words)]
+        for j, covariate in enumerate(plan.covariates):
+            coded[f"x{j}"], code = f"CAST({self._code(covariate)} AS BIGINT)", f"x{j}"
+            if plan.keeps_missing_apart(covariate):
+                code = f"(x{j} + CASE WHEN x{j} = {covariate.missing_code} AND t = 1 THEN 1 ELSE 0 END)"
+            elif plan.missing == "drop" and covariate.missing_code is not None:
+                usable.append(f"x{j} <> {covariate.missing_code}")
+            words[layout.words[j]].append(f"({code} << {layout.shifts[j]})")
+        keys = [f"{' | '.join(word)} AS {key}" for word, key in zip(words, key_columns(layout), strict=True)]
+        outer = ", ".join(["t", "y", f"{' AND '.join(usable)} AS usable", *keys, *extras])
+        inner = ",\n  ".join(f"{sql} AS {name}" for name, sql in (coded | dict(extras)).items())
+        return f"SELECT {outer}\nFROM (SELECT {inner}\nFROM {self._source.relation}{self._lookups.joins}) AS coded"
+
+    def _recode(self, column: Hashable, lookup: Mapping[Any, Any], otherwise: int | None) -> str:
+        name = self._names.get(column, column)
+        field = self._source.fields[name]
+        meanings = {stored: lookup.get(field.decode(stored)) for stored in self._source.stored_counts(name)}
+        known = {stored: meaning for stored, meaning in meanings.items() if meaning is not None}
+        return self._lookups.translate(field.sql, known, otherwise)
+
+    def _code(self, covariate: Covariate) -> str:
+        if covariate.lookup is not None:
+            return self._recode(covariate.name, covariate.lookup, covariate.null_code)
+        field = self._source.fields[self._names[covariate.name]]
+        edges = [self._db.bind(float(edge)) for edge in covariate.edges or ()]
+        binned = _bin(field.number(self._db), edges, 0)
+        return f"CASE WHEN {field.sql} IS NULL THEN {covariate.null_code} ELSE {binned} END"
+
+    def _id_number(self, name: Hashable) -> str:
+        field = self._source.fields[name]
+        if field.is_coded:
+            ids = self._source.value_counts(name)[0]
+            return self._recode(name, dict(zip(ids, number_text_ids(map(str, ids)).tolist(), strict=True)), 0)
+        if field.kind == "number":
+            return f"CAST({field.sql} AS BIGINT)"
+        return self._db.text_number.format(self._db.exact_text.format(field.sql))
+
+
+def _bin(number: str, edges: Sequence[str], first: int) -> str:
+    """`first` plus the number of edges below the number, by bisection."""
+    if not edges:
+        return str(first)
+    half = len(edges) // 2
+    low, high = _bin(number, edges[:half], first), _bin(number, edges[half + 1 :], first + half + 1)
+    return f"CASE WHEN {number} <= {edges[half]} THEN {low} ELSE {high} END"
+
+
+def _with_draw(db: Database, query: str, id_number: str, seed: int) -> str:
+    """`encoding.split.draws`. In SQL a remainder takes the sign of the id, and a quotient rounds towards zero."""
+    first, second = seed_offsets(seed)
+    floored = (
+        f"{db.quotient.format(id_number, PRIME)} - CASE WHEN {id_number} % {PRIME} < 0 THEN 1 ELSE 0 END"
+    )
+    steps = {
+        "mixed": f"({id_number} % {PRIME} + {PRIME} + {first}) % {PRIME}",
+        "remixed": f"({_fifth_power('mixed')} + ({floored}) % {PRIME} + {PRIME} + {second}) % {PRIME}",
+        "draw": _fifth_power("remixed"),
+    }
+    for name, step in steps.items():
+        query = f"SELECT *, {step} AS {name} FROM ({query}{db.fence}) AS before_{name}"
+    return query
+
+
+def _fifth_power(x: str) -> str:
+    square = f"({x} * {x} % {PRIME})"
+    return f"({square} * {square} % {PRIME} * {x} % {PRIME})"
+
+
+def count_arms(db: Database, table: str, condition: str) -> tuple[int, int]:
+    """Treated, then control."""
+    return db.rows(
+        f"SELECT count(CASE WHEN t = 1 THEN 1 END), count(CASE WHEN t = 0 THEN 1 END) FROM {table} WHERE {condition}"
+    )[0]
+
+
+def holdout_condition(db: Database, units: str, share: float) -> str:
+    """True of the usable rows that are held out. The last draw of each arm is found without sorting the table."""
+    bucket = f"draw >> {_BUCKET_SHIFT}"
+    counts = sorted(db.rows(f"SELECT t, {bucket}, count(*) FROM {units} WHERE usable GROUP BY 1, 2"))
+    lasts = []
+    for arm, word in enumerate(("control", "treated")):
+        buckets = [(number, count) for t, number, count in counts if t == arm]
+        place = holdout_size(sum(count for _, count in buckets), share, word) - 1
+        while place >= buckets[0][1]:
+            place -= buckets.pop(0)[1]
+        chosen = f"usable AND t = {arm} AND ({bucket}) = {buckets[0][0]}"
+        lasts.append(
+            db.rows(f"SELECT draw FROM {units} WHERE {chosen} ORDER BY draw LIMIT 1 OFFSET {place}")[0][0]
+        )
+    return f"draw <= CASE t WHEN 0 THEN {lasts[0]} ELSE {lasts[1]} END"

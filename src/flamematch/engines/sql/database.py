@@ -1,0 +1,199 @@
+"""A session in a database: its statements, bound values and temporary tables. Dialects fill in the rest."""
+
+import itertools
+import logging
+import re
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from flamematch.errors import DatabaseError, InputError
+
+Family = Literal["integer", "float", "boolean", "date", "duration", "text", "nested"]
+
+_LOG = logging.getLogger("flamematch.sql")
+_BOUND = re.compile("\0(\\d+)\0")  # no name may hold this character, so none can pass for a bound value
+
+
+class StoredColumn(NamedTuple):
+    name: str
+    family: Family
+    declared: tuple[str, ...] = ()  # the labels of an enumerated type
+    template: str | None = None  # to read it with, if its family's will not do
+
+
+class StoredTable(NamedTuple):
+    sql: str
+    columns: list[StoredColumn]
+    selectors: list[str]  # how a query names each column
+    row_order: str | None = None  # an expression that rises with the rows, if the table has one
+
+
+class Database(ABC):
+    """The templates are SQL in which `{0}` stands for an expression."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    failures: ClassVar[tuple[type[Exception], ...]]
+    double: ClassVar[str] = "DOUBLE PRECISION"
+    exact_text: ClassVar[str]  # text that is compared and sorted by its bytes, whatever its collation
+    microseconds: ClassVar[dict[Family, str]]  # of a date since 1970 (UTC), and of a duration
+    text_number: ClassVar[str]  # as `encoding.split.number_text_ids`
+    quotient: ClassVar[str]  # of the whole numbers {0} and {1}, rounded towards zero
+    each_of: ClassVar[str]  # in a select list, a row for each of the listed expressions
+    fence: ClassVar[str] = ""  # ends a subquery whose expressions must not be copied into the outer query
+    columns_per_scan: ClassVar[int] = 32  # that are each grouped by, in one statement
+    holds_user_tables = True
+
+    def __init__(self) -> None:
+        self._prefix = f"flamematch_{secrets.token_hex(6)}"
+        self._serial = itertools.count()
+        self._values: list[Any] = []
+        self._tables: set[str] = set()
+        self._is_closed = False
+
+    @abstractmethod
+    def find_table(self, parts: Sequence[str]) -> StoredTable | None:
+        """The user's table or view with this (qualified) name."""
+
+    @abstractmethod
+    def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:
+        """A new temporary table of whole numbers, floats and text."""
+
+    @abstractmethod
+    def rows(self, query: str) -> list[tuple[Any, ...]]: ...
+
+    @abstractmethod
+    def frame(self, query: str) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _execute(self, statement: str) -> None: ...
+
+    def adopt(self, source: Any) -> StoredTable | None:
+        """An object of the database's own client as a table, if it is one."""
+        return None
+
+    def scan_parquet(self, path: str, n_columns: int) -> str | None:
+        """The file as a table with the columns c0, c1, ... and pos, if the database can read it in place."""
+        return None
+
+    def write_parquet(self, query: str, names: Sequence[str], path: str) -> bool:
+        """False if the database cannot write a file on this machine."""
+        return False
+
+    def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
+        """Create a lasting table, and fail if there is one of that name."""
+        self._execute(f"CREATE TABLE {self.qualified(parts)} AS {self._renamed(query, names)}")
+
+    def _renamed(self, query: str, names: Sequence[str]) -> str:
+        return f"SELECT * FROM ({query}) AS result ({', '.join(map(self.quote, names))})"
+
+    def create(self, purpose: str, query: str) -> str:
+        """A new temporary table that holds the query's rows."""
+        table = self._new_name(purpose)
+        self._execute(f"CREATE TEMPORARY TABLE {table} AS\n{query}")
+        return table
+
+    def create_numbered(self, purpose: str, query: str, order: str, column: str) -> str:
+        """As `create`, with one more column, which counts the rows from 0 in this order."""
+        return self.create(
+            purpose, f"SELECT *, row_number() OVER (ORDER BY {order}) - 1 AS {column} FROM ({query}) AS q"
+        )
+
+    def append(self, table: str, query: str) -> None:
+        self._execute(f"INSERT INTO {table}\n{query}")
+
+    def drop(self, *tables: str) -> None:
+        for table in tables:
+            self._remove(table)
+            self._tables.discard(table)
+
+    def _remove(self, table: str) -> None:
+        self._execute(f"DROP TABLE IF EXISTS {table}")
+
+    def _new_name(self, purpose: str) -> str:
+        """Noted before the table exists, so that an interruption cannot leave it behind."""
+        table = f"{self._prefix}_{purpose}_{next(self._serial)}"
+        self._tables.add(table)
+        return table
+
+    def close(self) -> None:
+        if self._is_closed:
+            return
+        try:
+            with suppress(DatabaseError):  # a lost session has taken its temporary tables with it
+                self.drop(*self._tables)
+        finally:
+            self._is_closed = True
+            self._disconnect()
+
+    def _disconnect(self) -> None:  # noqa: B027 (a borrowed session stays open)
+        """Close what the dialect itself opened."""
+
+    def check_open(self) -> None:
+        if self._is_closed:
+            raise InputError(
+                f"This result is closed, and its tables in {self.title} are gone. "
+                "Ask for what you need before `close`, or within the `with` block."
+            )
+
+    def bind(self, value: str | float) -> str:
+        """SQL for a value that travels apart from the statement's text."""
+        self._values.append(value)
+        mark = f"\0{len(self._values) - 1}\0"
+        return self.as_double(mark) if isinstance(value, float) else mark
+
+    def _with_values(self, statement: str, placeholder: Callable[[int], str]) -> tuple[str, list[Any]]:
+        """The text to send, with placeholders numbered from 1, and their values."""
+        numbers = {mark: n for n, mark in enumerate(dict.fromkeys(_BOUND.findall(statement)), 1)}
+        text = _BOUND.sub(lambda found: placeholder(numbers[found[1]]), statement)
+        _LOG.debug("%s", text)
+        return text, [self._values[int(mark)] for mark in numbers]
+
+    def as_double(self, expression: str) -> str:
+        return f"CAST({expression} AS {self.double})"
+
+    def quote(self, name: str) -> str:
+        if not name or "\0" in name:
+            raise InputError(f"{name!r} cannot be a name in {self.title}.")
+        return '"' + name.replace('"', '""') + '"'
+
+    def qualified(self, parts: Sequence[str]) -> str:
+        return ".".join(map(self.quote, parts))
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        self.check_open()
+        try:
+            yield
+        except self.failures as error:
+            raise DatabaseError(self._explain(error)) from None
+
+    def _explain(self, error: Exception) -> str:
+        return f"{self.title} refused a step: {first_line(error)}"
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0][:400]
+
+
+def name_parts(name: str) -> list[str]:
+    """Split `schema.table` at its dots. A part in double quotes or backticks may hold any character."""
+    part = r'"(?:[^"]|"")+"|`(?:[^`]|``)+`|[^.]+'
+    if not re.fullmatch(rf"(?:{part})(?:\.(?:{part})){{0,2}}", name):
+        return [name]
+    return [
+        found[1:-1].replace(found[0] * 2, found[0]) if re.fullmatch(r'(["`]).+\1', found, re.S) else found
+        for found in re.findall(rf"({part})(?:\.|$)", name)
+    ]
+
+
+def refuse_options(who: str, advice: str, **options: object) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise InputError(f"{who} cannot honour {option}. {advice}")

@@ -1,0 +1,182 @@
+"""Spark SQL. A temporary table is a view of a checkpoint, which keeps a long search's plans short."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import reduce
+from itertools import accumulate
+from typing import Any, ClassVar
+
+import pandas as pd
+import pyarrow as pa
+from py4j.protocol import Py4JError
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession, types
+
+from flamematch.engines.sql.database import (
+    Database,
+    Family,
+    StoredColumn,
+    StoredTable,
+    refuse_options,
+)
+from flamematch.engines.sql.uploads import with_signed_integers
+from flamematch.options import Options
+
+_MOST_PIECES = 32  # of a table that grows, before they are joined into one
+_ROW_BITS = 33  # monotonically_increasing_id has the partition's number above these
+_EPOCH = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
+_FAMILIES: dict[Any, Family] = {
+    types.IntegralType: "integer",
+    types.FractionalType: "float",
+    types.BooleanType: "boolean",
+    (types.DateType, types.TimestampNTZType): "date",
+    types.DayTimeIntervalType: "duration",
+    (types.ArrayType, types.MapType, types.StructType, types.VariantType, types.UserDefinedType): "nested",
+}
+
+
+class Spark(Database):
+    name = "spark"
+    title = "Spark"
+    failures = (PySparkException, Py4JError, ConnectionError)
+    double = "DOUBLE"
+    exact_text = "(CAST({0} AS STRING) COLLATE UTF8_BINARY)"
+    microseconds: ClassVar[dict[Family, str]] = {
+        "date": f"timestampdiff(MICROSECOND, {_EPOCH}, CAST({{0}} AS TIMESTAMP_NTZ))",
+        "duration": f"timestampdiff(MICROSECOND, {_EPOCH}, {_EPOCH} + {{0}})",
+    }
+    text_number = "CAST(conv(substr(md5({0}), 1, 15), 16, 10) AS BIGINT)"
+    quotient = "({0} DIV {1})"
+    each_of = "explode(array({0}))"
+
+    def __init__(self, session: SparkSession, options: Options) -> None:
+        refuse_options(
+            "Spark",
+            "Set the cores and the memory when you build the SparkSession.",
+            threads=options.threads,
+            memory_limit=options.memory_limit,
+        )
+        super().__init__()
+        self._session = session
+        self._checkpoints: dict[str, list[DataFrame]] = {}
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        with super()._explaining():
+            self._session.addTag(self._prefix)
+            try:
+                yield
+            except KeyboardInterrupt:
+                self._session.interruptTag(self._prefix)
+                raise
+            finally:
+                self._session.removeTag(self._prefix)
+
+    def _plan(self, query: str) -> DataFrame:
+        text, values = self._with_values(query, ":p{}".format)
+        return self._session.sql(text, {f"p{n}": value for n, value in enumerate(values, 1)} or None)
+
+    def _execute(self, statement: str) -> None:
+        with self._explaining():
+            self._plan(statement)
+
+    def rows(self, query: str) -> list[tuple[Any, ...]]:
+        with self._explaining():
+            return list(map(tuple, self._plan(query).collect()))
+
+    def frame(self, query: str) -> pd.DataFrame:
+        with self._explaining():
+            return self._plan(query).toArrow().to_pandas(integer_object_nulls=True)
+
+    def find_table(self, parts: Sequence[str]) -> StoredTable | None:
+        table = self.qualified(parts)
+        with self._explaining():
+            return (
+                self.adopt(self._session.table(table)) if self._session.catalog.tableExists(table) else None
+            )
+
+    def adopt(self, source: Any) -> StoredTable | None:
+        if not isinstance(source, DataFrame):
+            return None
+        view, selectors = self._new_name("source"), [f"c{i}" for i in range(len(source.columns))]
+        with self._explaining():
+            source.toDF(*selectors).createTempView(view)
+            return StoredTable(view, list(map(_describe, source.schema.fields)), selectors)
+
+    def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:
+        table = self._new_name("upload")
+        with self._explaining():
+            if isinstance(batches, pa.Table):
+                self._store(table, self._session.createDataFrame(with_signed_integers(batches)))
+                return table
+            self._store(
+                table, self._session.createDataFrame(with_signed_integers(batches.schema.empty_table()))
+            )
+            for batch in batches:
+                self._store(table, self._session.createDataFrame(with_signed_integers(pa.table(batch))))
+        return table
+
+    def create(self, purpose: str, query: str) -> str:
+        table = self._new_name(purpose)
+        self.append(table, query)
+        return table
+
+    def create_numbered(self, purpose: str, query: str, order: str, column: str) -> str:
+        """A window over the whole table would send every row to one executor."""
+        table = self.create(
+            purpose, f"SELECT *, monotonically_increasing_id() AS serial FROM ({query} ORDER BY {order}) AS q"
+        )
+        part = f"serial >> {_ROW_BITS}"
+        sizes = dict(self.rows(f"SELECT {part}, count(*) FROM {table} GROUP BY 1"))
+        starts = accumulate((sizes.get(n, 0) for n in range(max(sizes, default=0))), initial=0)
+        start = f"array({', '.join(f'{n}L' for n in starts)})[CAST({part} AS INTEGER)]"
+        with self._explaining():
+            numbered = self._session.table(table).selectExpr(
+                "*", f"{start} + (serial & {2**_ROW_BITS - 1}) AS {column}"
+            )
+            numbered.drop("serial").createOrReplaceTempView(table)
+        return table
+
+    def append(self, table: str, query: str) -> None:
+        with self._explaining():
+            self._store(table, self._plan(query))
+
+    def _store(self, table: str, rows: DataFrame) -> None:
+        pieces = self._checkpoints.setdefault(table, [])
+        pieces.append(rows.localCheckpoint())
+        whole = reduce(DataFrame.union, pieces)
+        if len(pieces) > _MOST_PIECES:
+            whole = whole.hint("rebalance").localCheckpoint()
+            self._checkpoints[table] = [whole]
+            _release(pieces)
+        whole.createOrReplaceTempView(table)
+
+    def _remove(self, table: str) -> None:
+        with self._explaining():
+            self._session.catalog.dropTempView(table)
+            _release(self._checkpoints.pop(table, []))
+
+    def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
+        with self._explaining():
+            self._plan(query).toDF(*names).write.mode("errorifexists").saveAsTable(self.qualified(parts))
+
+    def quote(self, name: str) -> str:
+        super().quote(name)
+        return "`" + name.replace("`", "``") + "`"
+
+
+def _release(checkpoints: Sequence[DataFrame]) -> None:
+    """PySpark has no call for this. Spark Connect, which has no `_jdf`, frees them when Python lets go."""
+    for checkpoint in checkpoints:
+        if "_jdf" in vars(checkpoint):
+            checkpoint._jdf.queryExecution().analyzed().rdd().unpersist(False)
+
+
+def _describe(field: types.StructField) -> StoredColumn:
+    type_ = field.dataType
+    if isinstance(type_, types.TimestampType):  # an instant, whatever the session's time zone
+        return StoredColumn(field.name, "date", template="unix_micros({0})")
+    if isinstance(type_, types.DecimalType) and type_.scale == 0:
+        return StoredColumn(field.name, "integer")
+    families = (family for kinds, family in _FAMILIES.items() if isinstance(type_, kinds))
+    return StoredColumn(field.name, next(families, "text"))

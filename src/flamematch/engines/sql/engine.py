@@ -1,0 +1,68 @@
+"""The engine that matches inside a database."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+
+from flamematch.encoding.plan import Plan, code_dtype
+from flamematch.encoding.split import check_arms
+from flamematch.engines.layout import Layout
+from flamematch.engines.protocol import Moments, NewMatches, RowCounts
+from flamematch.engines.sql.coding import Coder, count_arms, holdout_condition
+from flamematch.engines.sql.database import Database
+from flamematch.engines.sql.gram import holdout_moments
+from flamematch.engines.sql.matches import SqlMatches
+from flamematch.engines.sql.pool import Pool
+from flamematch.engines.sql.queries import WORD_BITS
+from flamematch.engines.sql.source import SqlSource
+from flamematch.engines.sql.tallies import Tallies, Units
+from flamematch.errors import DatabaseError
+from flamematch.options import Options
+
+
+class SqlEngine:
+    def __init__(self, db: Database, data: SqlSource, holdout: SqlSource | None, options: Options) -> None:
+        self.name, self.data, self.holdout = db.name, data, holdout
+        self._db, self._options = db, options
+
+    def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
+        db, layout = self._db, Layout(plan.key_sizes(), WORD_BITS)
+        table = Coder(self.data, {name: name for name in holdout_names}, plan, layout).data_table(
+            self._options.seed
+        )
+        if db.rows(f"SELECT count(*) FROM {table}")[0][0] != self.data.n_rows:
+            raise DatabaseError("The table changed while it was being read. Match a copy that stays still.")
+        usable = count_arms(db, table, "usable")
+        check_arms(*usable, "data")
+        held_out = "false" if plan.holdout_share is None else holdout_condition(db, table, plan.holdout_share)
+        self._units = Units(table, held_out, plan, layout)
+        self._training = f"(SELECT * FROM {table} WHERE usable AND {held_out}) AS training"
+        if self.holdout is not None:
+            second = Coder(self.holdout, holdout_names, plan, layout).holdout_table()
+            check_arms(*count_arms(db, second, "usable"), "holdout")
+            self._training = f"(SELECT * FROM {second} WHERE usable) AS training"
+
+        eligible = count_arms(db, table, self._units.eligible)
+        self._pool = Pool(db, self._units, eligible, self._options.replace)
+        return RowCounts(*eligible, sum(usable) - sum(eligible), self.data.n_rows - sum(usable))
+
+    def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
+        return holdout_moments(self._db, self._training, self._units.codes, features)
+
+    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        codes = ", ".join(f"{code} AS x{j}" for j, code in enumerate(self._units.codes))
+        rows = self._db.frame(f"SELECT t, y, {codes} FROM {self._training}")
+        dtype = code_dtype(max(covariate.size for covariate in self._units.plan.covariates))
+        return rows.iloc[:, 2:].to_numpy(dtype), rows["t"].to_numpy(np.int8), rows["y"].to_numpy(float)
+
+    def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
+        return self._pool.would_match(kept, candidates)
+
+    def match(self, kept: Sequence[int], level: int) -> NewMatches:
+        return self._pool.match(kept, level)
+
+    def finish(self) -> SqlMatches:
+        return SqlMatches(self.data, Tallies(self._db, self._units, self._pool.finish()))
+
+    def close(self) -> None:
+        self._db.close()

@@ -1,0 +1,58 @@
+"""One column of the user's table as SQL sees it: whole numbers, floats or text."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import Any, Literal
+
+from flamematch.encoding.source import Kind
+from flamematch.engines.sql.database import Database, Family, StoredColumn
+
+_EPOCH = datetime(1970, 1, 1)
+
+
+def _unchanged(stored: Any) -> Any:
+    return stored
+
+
+@dataclass(frozen=True)
+class Field:
+    kind: Kind
+    storage: Literal["integer", "float", "text"]
+    sql: str  # NULL where the value is missing
+    decode: Callable[[Any], Any] = _unchanged  # from what is stored to the user's value
+    per_unit: int = 1  # ticks in a second, for dates and durations
+    declared: tuple[Any, ...] = ()
+    is_coded: bool = False  # only Python knows the values; the database has a number for each
+
+    def number(self, db: Database) -> str:
+        number = db.as_double(self.sql)
+        return number if self.per_unit == 1 else f"({number} / {self.per_unit})"
+
+
+def plain_field(family: Family, sql: str) -> Field:
+    """A column that already holds its dates and durations as microseconds, and its booleans as 0 and 1."""
+    match family:
+        case "integer":
+            return Field("number", "integer", sql, int)
+        case "float":
+            return Field("number", "float", sql)
+        case "boolean":
+            return Field("category", "integer", sql, bool)
+        case "date":
+            return Field("date", "integer", sql, lambda ticks: _EPOCH + timedelta(microseconds=ticks), 10**6)
+        case "duration":
+            return Field("number", "integer", sql, lambda ticks: timedelta(microseconds=ticks), 10**6)
+    return Field("unusable" if family == "nested" else "category", "text", sql)
+
+
+def stored_field(db: Database, column: StoredColumn, sql: str) -> Field:
+    """A column of any type that the database has."""
+    nan = db.as_double("'NaN'")  # equal to itself in all three databases
+    templates: dict[Family, str] = db.microseconds | {
+        "float": f"nullif({db.as_double('{0}')}, {nan})",
+        "boolean": "CAST({0} AS INTEGER)",
+        "text": db.exact_text,
+    }
+    template = column.template or templates.get(column.family, "{0}")
+    return replace(plain_field(column.family, template.format(sql)), declared=column.declared)

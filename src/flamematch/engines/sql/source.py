@@ -1,0 +1,119 @@
+"""A table in a database as a `Source`: summaries of its columns, computed where the rows are."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from flamematch.encoding.source import ColumnSummary
+from flamematch.engines.sql.database import Database
+from flamematch.engines.sql.fields import Field
+from flamematch.engines.sql.queries import batched, grouped_by_each
+
+_FEW_VALUES = 1_024  # columns with no more are counted together, before anyone asks
+_COLUMNS_PER_SUMMARY = 256  # at four figures each, within PostgreSQL's 1,664 in a select list
+
+
+class SqlSource(ABC):
+    """`relation` has the columns that `fields` read and, unless the rows go by their ids, `pos`."""
+
+    columns: list[Hashable]
+    n_rows: int
+    relation: str
+    has_positions = True
+    has_gaps = False  # `pos` rises with the rows, but may skip numbers
+    index: pd.Index | None = None  # of a pandas frame
+
+    def __init__(self, db: Database) -> None:
+        self.db = db
+        self.notes: list[str] = []
+        self.label_codes: Mapping[Any, Mapping[Any, Any]] = {}
+        self.fields: dict[Hashable, Field] = {}
+        self._counts: dict[Hashable, dict[Any, int]] = {}
+
+    @abstractmethod
+    def _stage(self, names: Sequence[Hashable]) -> list[Field]:
+        """Make these columns readable through `relation`."""
+
+    @abstractmethod
+    def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
+        """The user's columns, a page of positions at a time or else whole. `units` has `pos` and `id`."""
+
+    def summaries(self, names: Sequence[Hashable]) -> list[ColumnSummary]:
+        self.fields = dict(zip(names, self._stage(names), strict=True))
+        usable = [name for name in names if self.fields[name].kind != "unusable"]
+        found: dict[Hashable, ColumnSummary] = {}
+        for some in batched(usable, _COLUMNS_PER_SUMMARY):
+            found |= self._summarise(some)
+        return [found.get(name, ColumnSummary("unusable", self.n_rows, 0)) for name in names]
+
+    def _summarise(self, names: Sequence[Hashable]) -> dict[Hashable, ColumnSummary]:
+        fields = {name: self.fields[name] for name in names}
+        figures = self._aggregate({name: self._figures(field) for name, field in fields.items()})
+        is_narrow = {
+            name: fields[name].storage == "integer" and (high or 0) - (low or 0) < _FEW_VALUES
+            for name, (_, low, high, _) in figures.items()
+        }
+        distinct = self._aggregate(
+            {name: [f"count(DISTINCT {fields[name].sql})"] for name in names if not is_narrow[name]}
+        )
+        self._count([name for name in names if is_narrow[name] or distinct[name][0] <= _FEW_VALUES])
+        summaries = {}
+        for name, (present, low, high, fractions) in figures.items():
+            field = fields[name]
+            n_values = len(self._counts[name]) if is_narrow[name] else distinct[name][0]
+            if field.kind == "category" or not present:
+                summaries[name] = ColumnSummary(field.kind, present, n_values, declared=field.declared)
+                continue
+            low, high = float(low) / field.per_unit, float(high) / field.per_unit
+            whole = field.kind == "number" and not fractions and math.isfinite(high - low)
+            summaries[name] = ColumnSummary(field.kind, present, n_values, whole, low, high)
+        return summaries
+
+    def _figures(self, field: Field) -> list[str]:
+        """How many values there are, the smallest, the largest, and how many are not whole."""
+        x = field.sql
+        if field.storage == "text":
+            return [f"count({x})", "0", "0", "0"]
+        fractions, number = "0", field.number(self.db)
+        if field.storage == "float" or field.per_unit > 1:
+            # Every float past 2**53 is whole, and Spark's floor stops at 2**63.
+            fractions = f"count(CASE WHEN abs({number}) < 1e16 AND floor({number}) <> {number} THEN 1 END)"
+        return [f"count({x})", f"min({x})", f"max({x})", fractions]
+
+    def _aggregate(self, wanted: Mapping[Hashable, list[str]]) -> dict[Hashable, list[Any]]:
+        if not wanted:
+            return {}
+        listed = ", ".join(figure for figures in wanted.values() for figure in figures)
+        answers = iter(self.db.rows(f"SELECT {listed} FROM {self.relation}")[0])
+        return {name: [next(answers) for _ in figures] for name, figures in wanted.items()}
+
+    def _count(self, names: Sequence[Hashable]) -> None:
+        expressions = [self.fields[name].sql for name in names]
+        for name, rows in zip(names, grouped_by_each(self.db, self.relation, expressions), strict=True):
+            self._counts[name] = dict(rows)
+
+    def stored_counts(self, name: Hashable) -> dict[Any, int]:
+        if name not in self._counts:
+            self._count([name])
+        return self._counts[name]
+
+    def value_counts(self, name: Hashable) -> tuple[list[Any], list[int]]:
+        counts = self.stored_counts(name)
+        return list(map(self.fields[name].decode, counts)), list(counts.values())
+
+    def order_statistics(self, name: Hashable, ranks: np.ndarray) -> np.ndarray:
+        db, field = self.db, self.fields[name]
+        if name in self._counts:
+            values, counts = np.array(sorted(self._counts[name].items()), float).T
+            return values[np.searchsorted(counts.cumsum(), ranks, side="right")] / field.per_unit
+        numbers = f"SELECT {field.number(db)} AS x FROM {self.relation} WHERE {field.sql} IS NOT NULL"
+        ranked = db.create_numbered("ranked", numbers, "x", "place")
+        wanted = db.upload(pa.table({"place": ranks.astype(np.int64)}))
+        found = dict(db.rows(f"SELECT place, x FROM {ranked} JOIN {wanted} USING (place)"))
+        db.drop(ranked, wanted)
+        return np.array([found[rank] for rank in ranks.tolist()], float)

@@ -1,0 +1,178 @@
+"""The tables that have to be sent to the database: frames in memory, and streams from files."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flamematch.engines.sql.database import Database, Family
+from flamematch.engines.sql.fields import Field, plain_field
+from flamematch.engines.sql.source import SqlSource
+from flamematch.reading.streams import Stream
+from flamematch.reading.tables import Table
+
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+class FrameUpload(SqlSource):
+    """Only the columns in use are sent. Objects and text go as numbers, whose meaning stays in Python."""
+
+    def __init__(self, db: Database, table: Table) -> None:
+        super().__init__(db)
+        self._frame = table.frame.copy(deep=False)
+        self.columns, self.n_rows, self.index = (
+            table.frame.columns.tolist(),
+            len(table.frame),
+            table.frame.index,
+        )
+        self.notes, self.label_codes = table.notes, table.codes
+
+    def _stage(self, names: Sequence[Hashable]) -> list[Field]:
+        staged = [_staged_series(self._frame[name], f"c{i}") for i, name in enumerate(names)]
+        arrays = {field.sql: array for field, array in staged if array is not None}
+        self.relation = self.db.upload(pa.table(arrays | {"pos": np.arange(self.n_rows, dtype=np.int64)}))
+        return [field for field, _ in staged]
+
+    def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
+        yield self._frame
+
+
+def _staged_series(series: pd.Series, sql: str) -> tuple[Field, pa.Array | None]:
+    is_categorical = isinstance(series.dtype, pd.CategoricalDtype)
+    kind = "O" if is_categorical else series.dtype.kind
+    if kind in "iu":
+        whole = series.sparse.to_dense() if isinstance(series.dtype, pd.SparseDtype) else series
+        return plain_field("integer", sql), pa.array(whole)
+    if kind == "f":
+        return plain_field("float", sql), pa.array(series.to_numpy(float, na_value=np.nan), from_pandas=True)
+    if kind in "Mm":
+        times = (
+            pd.DatetimeIndex(pd.to_datetime(series, utc=True)) if kind == "M" else pd.TimedeltaIndex(series)
+        )
+        decode = partial(pd.Timestamp if kind == "M" else pd.Timedelta, unit=times.unit)
+        field = Field("date" if kind == "M" else "number", "integer", sql, decode, _TICKS[times.unit])
+        return field, pa.array(times.asi8, mask=times.isna())
+    try:
+        codes, distinct = pd.factorize(series)
+    except (TypeError, NotImplementedError):  # values that cannot be hashed
+        return plain_field("nested", sql), None
+    values = [
+        value.item() if isinstance(value, np.number | np.bool_) else value for value in distinct.tolist()
+    ]
+    declared = tuple(series.dtype.categories.tolist()) if is_categorical else ()
+    field = Field("category", "integer", sql, values.__getitem__, declared=declared, is_coded=True)
+    return field, pa.array(codes.astype(np.int32), mask=codes < 0)
+
+
+class StreamUpload(SqlSource):
+    """Every column is sent, a batch at a time, since the stream cannot be read again."""
+
+    def __init__(self, db: Database, stream: Stream) -> None:
+        super().__init__(db)
+        self._schema = stream.batches.schema
+        self.columns, self.notes, self.label_codes = list(self._schema.names), stream.notes, stream.codes
+        self.n_rows = 0
+        self._declared: dict[str, dict[Any, None]] = {
+            field.name: {} for field in self._schema if pa.types.is_dictionary(field.type)
+        }
+        self._fault: BaseException | None = None
+        schema = self._plain_batch(pa.RecordBatch.from_pylist([], self._schema)).schema
+        self.relation = db.upload(pa.RecordBatchReader.from_batches(schema, self._plain_batches(stream)))
+        if self._fault is not None:
+            raise self._fault
+
+    def _plain_batches(self, stream: Stream) -> Iterator[pa.RecordBatch]:
+        try:
+            yield from map(self._plain_batch, stream.batches)
+        except (Exception, KeyboardInterrupt) as fault:  # a driver would wrap it in an error of its own
+            self._fault = fault
+
+    def _plain_batch(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        for name, labels in self._declared.items():
+            labels.update(dict.fromkeys(batch[name].dictionary.to_pylist()))
+        arrays = {f"c{i}": _plain_array(array) for i, array in enumerate(batch.columns)}
+        first, self.n_rows = self.n_rows, self.n_rows + len(batch)
+        return pa.record_batch(arrays | {"pos": np.arange(first, self.n_rows, dtype=np.int64)})
+
+    def _stage(self, names: Sequence[Hashable]) -> list[Field]:
+        fields = []
+        for name in map(str, names):
+            place = self._schema.get_field_index(name)
+            field = plain_field(family_of(self._schema.field(place).type), f"c{place}")
+            if name in self._declared:
+                field = replace(field, kind="category", declared=tuple(self._declared[name]))
+            fields.append(field)
+        return fields
+
+    def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
+        listed = ", ".join(f"c{i}" for i in range(len(self._schema)))
+        for page in pages:
+            chosen = f"pos BETWEEN {page.start} AND {page.stop - 1}"
+            frame = self.db.frame(f"SELECT {listed} FROM {self.relation} WHERE {chosen} ORDER BY pos")
+            pairs = zip(self._schema, frame.items(), strict=True)
+            yield pd.DataFrame({field.name: self._restored(field, column) for field, (_, column) in pairs})
+
+    def _restored(self, field: pa.Field, column: pd.Series) -> Any:
+        family, array = family_of(field.type), pa.array(column, from_pandas=True)
+        if family in ("date", "duration"):
+            array = array.cast(pa.int64()).cast(_in_microseconds(_value_type(field.type)))
+        elif family in ("integer", "float", "boolean"):
+            array = array.cast(_value_type(field.type))
+        if field.name in self._declared:
+            return pd.Categorical(array.to_pandas(), list(self._declared[field.name]), field.type.ordered)
+        return array.to_pandas()
+
+
+def family_of(type_: pa.DataType) -> Family:
+    tests: dict[Family, Any] = {
+        "integer": pa.types.is_integer,
+        "float": pa.types.is_floating,
+        "boolean": pa.types.is_boolean,
+        "date": pa.types.is_timestamp,
+        "duration": pa.types.is_duration,
+        "nested": pa.types.is_nested,
+    }
+    return next((family for family, test in tests.items() if test(_value_type(type_))), "text")
+
+
+def _value_type(type_: pa.DataType) -> pa.DataType:
+    return type_.value_type if pa.types.is_dictionary(type_) else type_
+
+
+def _in_microseconds(type_: pa.DataType) -> pa.DataType:
+    return pa.timestamp("us", type_.tz) if pa.types.is_timestamp(type_) else pa.duration("us")
+
+
+def _plain_array(array: pa.Array) -> pa.Array:
+    """The values as `plain_field` expects them."""
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    match family_of(array.type):
+        case "integer":
+            return array
+        case "float":
+            return pc.if_else(pc.is_nan(array), None, array).cast(pa.float64())
+        case "boolean":
+            return array.cast(pa.int8())
+        case "date" | "duration":
+            return array.cast(_in_microseconds(array.type), safe=False).cast(pa.int64())
+    if array.type in (pa.string(), pa.large_string()):
+        return array
+    return pa.array([None if value is None else str(value) for value in array.to_pylist()], pa.string())
+
+
+def with_signed_integers(batch: pa.RecordBatch | pa.Table) -> pa.RecordBatch | pa.Table:
+    """For databases that have no unsigned types."""
+    wider = {
+        pa.uint8(): pa.int16(),
+        pa.uint16(): pa.int32(),
+        pa.uint32(): pa.int64(),
+        pa.uint64(): pa.decimal128(20, 0),
+        pa.large_string(): pa.string(),
+    }
+    return batch.cast(pa.schema([(field.name, wider.get(field.type, field.type)) for field in batch.schema]))

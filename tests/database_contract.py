@@ -1,0 +1,85 @@
+"""What it means for a database engine to agree with the bit engine, and tables that make it hard."""
+
+import numpy as np
+import pandas as pd
+from simulated import clustered
+
+ESTIMANDS = ("ate", "att", "atc")
+
+
+def awkward_table(rows=400, seed=0):
+    """Simulated: NULLs, text in mixed case, dates, booleans, a measurement, and names that SQL dislikes."""
+    rng = np.random.default_rng(seed)
+
+    def with_gaps(values, share=0.06):
+        return pd.Series(values).mask(rng.random(rows) < share)
+
+    frame = pd.DataFrame(
+        {
+            "Key": [f"{'uUé'[i % 3]}{i * 7919 % 1009}" for i in range(rows)],
+            "group": with_gaps(rng.choice(["north", "North", "south", "it's; --", "%s $1 :p1"], rows)),
+            'a"b`c': rng.choice([-3, 0, 7, 2**40], rows),
+            "order by": rng.random(rows) < 0.5,
+            "pos": with_gaps(np.where(rng.random(rows) < 0.4, 0, rng.normal(size=rows))),
+            "t": with_gaps(pd.Timestamp("1969-06-01") + pd.to_timedelta(rng.integers(900, size=rows), "D")),
+            "0": with_gaps(rng.choice([0.1, 2.5], rows)),
+            "Treated?": with_gaps(rng.choice(["yes", "no", "No"], rows), 0.03),
+        }
+    )
+    effect = (frame["Treated?"] == "yes") * (1 + frame["order by"])
+    signal = 2 * (frame["group"] == "south") + frame["pos"].fillna(0) + 0.3 * (frame['a"b`c'] > 0)
+    return frame.assign(y=with_gaps(signal + effect + rng.normal(size=rows), 0.03))
+
+
+def wide_tables(rows=200, covariates=70):
+    """Simulated data and holdout whose keys take several words."""
+    return clustered(np.random.default_rng(1), rows, [2, 5, 3, 9] * (covariates // 4), change=0.02)
+
+
+def part(result, name):
+    return pd.concat(result._matches.chunks(name), ignore_index=name not in ("units", "rows"))
+
+
+def assert_same_table(found, expected, **leeway):
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9, **leeway)
+
+
+def assert_same_matches(found, expected):
+    assert len(expected.groups) > 1
+    assert (found.dropped, found.stop_reason, found.notes) == (
+        expected.dropped,
+        expected.stop_reason,
+        expected.notes,
+    )
+    assert_same_table(found.levels, expected.levels)
+    assert_same_table(found.groups, expected.groups)
+    assert_same_table(found.units, expected.units, check_index_type=False)
+
+
+def assert_same_effects(found, expected, by=None):
+    adjust = expected._record.fit is not None
+    for estimand in ESTIMANDS:
+        for asked in [{}, {"adjust": adjust}]:
+            pair = [vars(result.effect(estimand, **asked)) for result in (found, expected)]
+            assert_same_table(*(pd.DataFrame([effect]) for effect in pair))
+        if by is not None:
+            assert_same_table(*(r.effect_by(by, estimand, adjust=adjust) for r in (found, expected)))
+
+
+def assert_same_details(found, expected):
+    """The parts of the `Matches` protocol behind balance tables, weights and saved results."""
+    for name in ("units", "members", "codes"):
+        assert_same_table(part(found, name), part(expected, name), check_dtype=False, check_index_type=False)
+    ours, theirs = found._matches, expected._matches
+    for totals, wanted in zip(ours.category_totals(), theirs.category_totals(), strict=True):
+        np.testing.assert_allclose(totals, wanted)
+    assert ours.measure_totals().keys() == theirs.measure_totals().keys()
+    for j, wanted in theirs.measure_totals().items():
+        np.testing.assert_allclose(ours.measure_totals()[j], wanted, atol=1e-9)
+    np.testing.assert_allclose(ours.reuse_squares(), theirs.reuse_squares())
+
+
+def assert_same(found, expected, by=None):
+    assert_same_matches(found, expected)
+    assert_same_effects(found, expected, by)
+    assert_same_details(found, expected)

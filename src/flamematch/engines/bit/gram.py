@@ -68,5 +68,5 @@ def holdout_moments(
         pair_counts += np.tril(pair_counts, -1).T
         return Moments(len(members), pair_counts, outcome_sums, float(np.square(residuals).sum()))
 
-    control, treated = workers.map(of_arm, (0, 1), np.count_nonzero(held_out))
+    control, treated = workers.map(of_arm, (0, 1), int(np.count_nonzero(held_out)))
     return control, treated

@@ -1,6 +1,6 @@
 """Hashes keys, and deals them into partitions that fit in cache. A hash never decides that keys are equal."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ _BLOCK = 256
 _SPREAD = np.uint64(0xD6E8FEB86659FD93)
 
 
-@dataclass(frozen=True)
-class Partitions:
+class Partitions(NamedTuple):
     """Each thread deals one span of the cells, so a partition is one run from each span, in order."""
 
     hashes: np.ndarray
@@ -22,7 +21,7 @@ class Partitions:
     bounds: np.ndarray  # [span, partition]: where that run starts
 
     @property
-    def count(self) -> int:
+    def n_partitions(self) -> int:
         return int(self.bounds.shape[1]) - 1
 
 

@@ -1,29 +1,37 @@
-"""Kernels that find the cells with equal keys, and turn those that hold both arms into groups."""
+"""Kernels that find the cells with equal keys, and turn those that hold both arms into groups.
+
+A row's fate is its group, or -1 while it is unmatched, or -2 - r once its cell has merged into row r's.
+"""
 
 import numpy as np
 
 from flamematch.compiling import kernel
 
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
-_HAS_UNMATCHED = 4  # beside the bits 1 (has a control) and 2 (has a treated unit)
-_IS_GROUP = 7
-_FOLLOWS = 8
+# Of cells with equal keys the first leads. Its mark has the bit 1 for a control, 2 for a treated unit, and:
+_HAS_UNMATCHED = 4
+IN_GROUP = 7
+_FOLLOWS = 8  # the marks of the other cells
+_MERGED = 9
 
 
 @kernel
 def find_leaders(
     keys: np.ndarray,
-    mask: np.ndarray,
     weights: np.ndarray,
+    rows: np.ndarray,
+    mask: np.ndarray,
     hashes: np.ndarray,
     tags: np.ndarray,
     bounds: np.ndarray,
     first_part: int,
     last_part: int,
+    merges: bool,
     leaders: np.ndarray,
     marks: np.ndarray,
+    fates: np.ndarray,
 ) -> None:
-    """Of cells that agree on `mask`, the first leads. `marks` starts at 0, and a lone cell's stays so."""
+    """Mark the cells that agree on `mask`, over some partitions. `marks` starts at 0, and a lone cell's stays so."""
     for part in range(first_part, last_part):
         size, bits = 0, 4
         for span in range(len(bounds)):
@@ -43,10 +51,15 @@ def find_leaders(
                         for w in range(len(mask)):
                             differs |= (keys[cell, w] ^ keys[leader, w]) & mask[w]
                         if not differs:
-                            leaders[cell], marks[cell] = leader, _FOLLOWS
-                            marks[leader] |= (1 + (tags[place] & 1)) | (1 + (tags[other] & 1))
-                            if weights[cell] or weights[leader]:
-                                marks[leader] |= _HAS_UNMATCHED
+                            arm, leading_arm = tags[place] & 1, tags[other] & 1
+                            if merges and arm == leading_arm:
+                                weights[leader] += weights[cell]
+                                marks[cell], fates[rows[cell]] = _MERGED, -2 - np.int64(rows[leader])
+                            else:
+                                marks[cell], leaders[cell] = _FOLLOWS, leader
+                                marks[leader] |= (1 + arm) | (1 + leading_arm)
+                                if weights[cell] or weights[leader]:
+                                    marks[leader] |= _HAS_UNMATCHED
                             break
                     slot = (slot + np.uint64(1)) & last_slot
                 else:
@@ -59,48 +72,40 @@ def settle(
     arms: np.ndarray,
     weights: np.ndarray,
     rows: np.ndarray,
+    start: int,
+    stop: int,
+    replaces: bool,
     leaders: np.ndarray,
     marks: np.ndarray,
-    merges: bool,
-    replaces: bool,
-    first_group: int,
     fates: np.ndarray,
-) -> tuple[int, int, int, int]:
-    """Record the new groups, and close up the cells that remain, in place.
+) -> tuple[np.uint64, int, int]:
+    """Over one span, record the new matches and close up the cells that remain.
 
-    A row's fate is its group, or -1 if unmatched, or -2 - r once its cell has merged into row r's. Afterwards
-    `leaders` holds each cell's new group, or a negative number. Returns the counts of the cells that remain,
-    the new groups, and the treated and control units newly matched.
+    A cell that leads a group has the group's number in `leaders`; the others in the group get it too, and
+    the mark. Returns where the remaining cells end, and the treated and control units newly matched.
     """
-    n_left = np.uint64(0)
-    n_groups = treated = control = 0
-    for cell in range(np.uint64(len(rows))):
-        mark, weight, row = marks[cell], weights[cell], rows[cell]
-        if mark == _FOLLOWS:
-            destination = leaders[np.uint32(leaders[cell])]
-        elif mark == _IS_GROUP:
-            destination = first_group + n_groups
-            n_groups += 1
-        else:
-            destination = -1 - np.int64(n_left)
-        leaders[cell] = destination
-        if destination >= 0:
-            if weight:
-                fates[row] = destination
-                treated += weight * arms[cell]
-                control += weight * (1 - arms[cell])
-            if not replaces:
+    end = np.uint64(start)
+    treated = control = 0
+    for cell in range(np.uint64(start), np.uint64(stop)):
+        if marks[cell] >= IN_GROUP:
+            if marks[cell] == _MERGED:
                 continue
-            weight = 0
-        elif merges and mark == _FOLLOWS:
-            weights[-1 - destination] += weight
-            fates[row] = -2 - np.int64(rows[-1 - destination])
-            continue
-        for w in range(keys.shape[1]):
-            keys[n_left, w] = keys[cell, w]
-        arms[n_left], weights[n_left], rows[n_left] = arms[cell], weight, row
-        n_left += np.uint64(1)
-    return np.int64(n_left), n_groups, treated, control
+            if marks[cell] == _FOLLOWS and marks[leaders[cell]] == IN_GROUP:
+                marks[cell], leaders[cell] = IN_GROUP, leaders[leaders[cell]]
+            if marks[cell] == IN_GROUP:
+                if weights[cell]:
+                    fates[rows[cell]] = leaders[cell]
+                    treated += weights[cell] * arms[cell]
+                    control += weights[cell] * (1 - arms[cell])
+                    weights[cell] = 0
+                if not replaces:
+                    continue
+        if end != cell:
+            for w in range(keys.shape[1]):
+                keys[end, w] = keys[cell, w]
+            arms[end], weights[end], rows[end] = arms[cell], weights[cell], rows[cell]
+        end += np.uint64(1)
+    return end, treated, control
 
 
 @kernel

@@ -43,7 +43,7 @@ def _split(
     flags: np.ndarray,
     survivors: np.ndarray,
     cursors: np.ndarray,
-) -> int:
+) -> np.int64:
     """Bucket cells by `signature & mask`, keeping only buckets with both arms, and count those.
 
     Bucket b's controls start at `out_bounds[2 * b]`, and its treated at the next entry.
@@ -61,7 +61,7 @@ def _split(
         n += np.uint64(flags[((signatures[i] & mask) * _SPREAD) >> shift] == 3)
     out_bounds[0] = 0
     if n == 0:
-        return 0
+        return np.int64(0)
 
     bits = _table_bits(np.int64(n))
     shift = np.uint64(64 - bits)
@@ -70,7 +70,7 @@ def _split(
     for k in range(n):
         i = survivors[k]
         cursors[(((signatures[i] & mask) * _SPREAD) >> shift << _ONE) | (tags[i] & _ONE)] += 1
-    n_bounds, end = np.uint64(0), 0
+    n_bounds, end = np.uint64(0), np.int64(0)
     for bucket in range(1 << bits):
         control, treated = cursors[2 * bucket], cursors[2 * bucket + 1]
         cursors[2 * bucket], cursors[2 * bucket + 1] = end, end + control
@@ -133,8 +133,8 @@ def _mark_by_table(
 ) -> None:
     """For a bucket too large to compare in pairs: group it exactly by `mask`, which leaves out covariate j."""
     bits = _table_bits(2 * len(tags))
-    for slot in range(1 << bits):
-        table[slot] = 0
+    for i in range(1 << bits):
+        table[i] = 0
     for i in range(len(tags)):
         cell, mixed = cells[tags[i] >> 1], np.uint64(0)
         for w in range(len(mask)):

@@ -13,11 +13,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
 from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import psutil
 
@@ -87,7 +89,8 @@ def dame() -> Iterator[Row]:
     options: dict[str, Any] = {"holdout": holdout, "algorithm": "dame", "replace": True, "epsilon": math.inf}
     ours = median(matching(data, **options), 11)
     model = DAME(repeats=True, verbose=0, early_stop_pe=False, stop_unmatched_c=False, stop_unmatched_t=False)
-    peer = once(lambda: (model.fit(holdout), model.predict(data)))
+    with redirect_stdout(None), np.errstate():  # it prints, and makes NumPy raise on every warning
+        peer = once(lambda: (model.fit(holdout), model.predict(data)))
     matched = (matching(data, **options)()["status"] == "matched").sum()
     against = f"dame-flame, {seconds(peer)} ({len(model.df_units_and_covars_matched):,} matched)"
     yield "DAME, 3,000 x 12", f"{seconds(ours)} ({matched:,} matched)", against, f"{peer / ours:,.0f}x faster"

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 Compiled = Callable[..., Any]  # numba converts between kinds of integer, which a type checker would refuse
@@ -29,4 +31,20 @@ def _count_bits(context: Any, word: Any) -> Any:
     return numba.int64(numba.uint64), lambda context, builder, signature, words: builder.ctpop(words[0])
 
 
+@intrinsic
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Start fetching the element at this flat index into cache, and go on without waiting."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address, flag = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], shape)
+        builder.call(prefetch, [address, flag(0), flag(3), flag(1)])  # to read, to keep close, as data
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), generate
+
+
 count_bits: Compiled = _count_bits
+prefetch: Compiled = _prefetch

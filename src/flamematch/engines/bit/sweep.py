@@ -8,14 +8,14 @@ discard: every pair that is counted has been compared on its full keys.
 
 import numpy as np
 
-from flamematch.compiling import count_bits, helper, kernel
+from flamematch.compiling import count_bits, helper, kernel, prefetch
 
 LANES = 8
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
 _LANE_LOWS = np.uint64(0x7F7F7F7F7F7F7F7F)
 _HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
-_BATCH = 1_024
+_BATCH, _LOOK_AHEAD = 1_024, 16
 _PAIRS_PER_CELL = 12  # up to this, comparing every pair is cheaper than one more pass of hashing
 
 
@@ -100,10 +100,13 @@ def _mark_pairs(
 ) -> None:
     """Mark both cells of each pair whose keys differ in exactly one covariate, which `owners` gives by bit.
 
-    `highs` has the top bit of each kept covariate and `lows` its others. Pairs come in batches, and no branch
-    depends on them, so that their keys are fetched from memory at the same time.
+    `highs` has the top bit of each kept covariate and `lows` its others. Pairs come in batches, so that the keys
+    of later ones can be on their way from memory.
     """
     for k in range(n_pairs):
+        ahead = pairs[min(k + _LOOK_AHEAD, n_pairs - 1)]
+        prefetch(keys, cells[ahead >> _HALF] * len(highs))
+        prefetch(keys, cells[ahead & _LOW_HALF] * len(highs))
         first, second = pairs[k] >> _HALF, pairs[k] & _LOW_HALF
         a, b = cells[first], cells[second]
         n_differences = place = 0

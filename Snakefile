@@ -6,16 +6,11 @@ min_version("9.0")
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/theorems.smk"
 include: "workflow/rules/synthetic.smk"
 include: "workflow/rules/timing.smk"
-
-
-for topic in ("theorems", "datasets", "defaults"):
-    if Path(f"workflow/rules/{topic}.smk").exists():
-
-        include: f"workflow/rules/{topic}.smk"
-
-
+include: "workflow/rules/datasets.smk"
+include: "workflow/rules/defaults.smk"
 include: "workflow/rules/claims.smk"
 
 

@@ -28,6 +28,9 @@ claims:
     paper: degrades smoothly
     measurement: exponential_error_trend
     check: { above: 0.9 }
+    note: >-
+      The first covariates to go matter less than the noise, which larger groups average out. The error
+      therefore falls before it rises at the last levels.
   - claim: "Power law: the bias stays small"
     paper: relatively small
     measurement: power_bias

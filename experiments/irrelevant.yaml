@@ -32,8 +32,8 @@ quick:
   baselines:
     genetic: { settings: { population: 6, generations: 2 } }
     causal_forest: { settings: { trees: 20 } }
-    bart: { settings: { trees: 20, warm_start: 2, draws: 10 } }
-    ctmle: { draws: 1, settings: { folds: 2, trees: 20, warm_start: 2, draws: 10 } }
+    bart: { settings: { trees: 20, burn_in: 20, draws: 10 } }
+    ctmle: { draws: 1, settings: { folds: 2, trees: 20, burn_in: 20, draws: 10 } }
 
 claims:
   - claim: FLAME-early matches most of the 20,000 units
@@ -44,12 +44,17 @@ claims:
     paper: 20
     measurement: irrelevant_dropped_first
     check: { equals: 20 }
-  - claim: FLAME-early beats the figure's other methods, each scored on its own units
+  - claim: FLAME-early beats the other matching methods, each scored on its own units
+    paper: substantially better
+    measurement: closest_matcher_rmse
+    check: { above: 1.5 }
+    note: The closest rival's RMSE over FLAME-early's, on the seed where that is least.
+  - claim: It beats every other method, causal forest, BART and CTMLE included
     paper: substantially better
     measurement: closest_rival_rmse
     check: { above: 1.5 }
-    note: The closest rival's RMSE over FLAME-early's, on the seed where that is least.
-  - claim: It also beats them on the units that it matches
+    note: BART's error depends on how its chain is started and how long it runs; see docs/baselines.md.
+  - claim: It beats every other method on the units that it matches
     paper: substantially better
     measurement: closest_rival_rmse_on_early
     check: { above: 1.5 }

@@ -18,7 +18,9 @@ claims:
     paper: an abrupt increase
     measurement: rise_at_first_relevant_drop
     check: { above: 2 }
-    note: That level's median over the largest one before it.
+    note: >-
+      That level's median over the largest one before it. Without replacement, what is left of a cell is all
+      of one arm, so after one more drop each arm of a group still comes from a single cell, and cannot vary.
   - claim: The bound rises sharply as relevant covariates are dropped
     paper: a sharp increase
     measurement: largest_rise

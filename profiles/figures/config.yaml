@@ -3,3 +3,13 @@ cores: all
 forceall: true
 allowed-rules:
   - figures
+  - draw_irrelevant
+  - draw_timing
+  - draw_variance
+  - draw_misspecification
+  - draw_scaling
+  - draw_tradeoff
+  - draw_decay
+  - draw_forest_groups
+  - draw_natality
+  - draw_census

@@ -35,7 +35,7 @@ RESULTS = f"{ROOT}results"
 FIGURES = f"{ROOT}paper_figures"
 BUILD = f"{ROOT}build"
 LOGS = f"{BUILD}/logs"
-ENVIRONMENT = "../../environment.yml" if Path("environment.yml").exists() else None
+ENVIRONMENT = "../../environment.yml"
 STYLE = "flamepaper/figures/style.py"
 
 # An input of every rule that computes from scratch. A clone lacks it, so the committed results are

@@ -88,6 +88,7 @@ rule estimate_cases:
         f"{BUILD}/{{experiment}}/baselines/{{baseline}}.parquet",
     log:
         f"{LOGS}/{{experiment}}/{{baseline}}.log",
+    priority: 1  # these are the longest jobs, so they start first
     conda:
         ENVIRONMENT
     params:

@@ -2,9 +2,12 @@ from typing import TYPE_CHECKING
 
 from flamepaper.experiments.flame_runs import match_cases
 from flamepaper.experiments.simulations import read_cases
+from flamepaper.logs import send_output_to
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+send_output_to(snakemake.log[0])
 
 cases = read_cases(snakemake.input.cases, snakemake.params.vary)
 for name, table in match_cases(cases, snakemake.params.variants).items():

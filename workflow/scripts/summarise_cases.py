@@ -6,9 +6,12 @@ import pandas as pd
 
 from flamepaper.experiments.simulations import read_cases
 from flamepaper.experiments.summary import Runs
+from flamepaper.logs import send_output_to
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+send_output_to(snakemake.log[0])
 
 settings, inputs = snakemake.params.settings, snakemake.input
 runs = Runs(

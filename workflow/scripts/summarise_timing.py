@@ -3,10 +3,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flamepaper.experiments.timing import summarise
+from flamepaper.logs import send_output_to
 from flamepaper.timing import Timing
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+send_output_to(snakemake.log[0])
 
 records = {path.stem: json.loads(path.read_bytes()) for path in map(Path, snakemake.input.records)}
 timings = {name: Timing(**record["timing"]) for name, record in records.items()}

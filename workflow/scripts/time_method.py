@@ -4,10 +4,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flamepaper.experiments.speed import time_baseline, time_flame
+from flamepaper.logs import send_output_to
 from flamepaper.timing import machine
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+send_output_to(snakemake.log[0])
 
 params, threads = snakemake.params, snakemake.threads
 method, limits = params.method, params.limits | {"threads": threads}

@@ -10,6 +10,7 @@ from flamepaper.markdown import markdown_table
 
 EARLY, NO_MORE = "FLAME-early", "FLAME-NoMore"
 
+_OUTCOME_MODELS = ("double_regression", "causal_forest", "bart", "ctmle")
 _COLUMNS = {
     "matched": ("Units with an estimate", ",.0f"),
     "bias": ("Mean error", ".3f"),
@@ -40,7 +41,10 @@ def summarise(settings: Settings, runs: Runs) -> Summary:
         "levels.csv": levels.drop(columns=["case", "variant"]),
         "accuracy.md": _accuracy_page(errors),
     }
-    measurements = _measure_accuracy(errors, settings["panels"]) | _measure_search(runs)
+    rivals = [method for method in settings["panels"] if method not in (EARLY, NO_MORE)]
+    models = [b["label"] for b in settings["baselines"].values() if b["method"] in _OUTCOME_MODELS]
+    matchers = [method for method in rivals if method not in models]
+    measurements = _measure_accuracy(errors, rivals, matchers) | _measure_search(runs)
     return Summary(files, measurements)
 
 
@@ -73,21 +77,25 @@ def _mean_and_sd(values: pd.Series, form: str) -> str:
     return f"{values.mean():{form}}" + (f" ± {values.std():{form}}" if values.count() > 1 else "")
 
 
-def _measure_accuracy(errors: pd.DataFrame, panels: list[str]) -> dict[str, object]:
-    """Each comparison is made seed by seed, and the one least kind to FLAME-early is kept."""
-    early = errors[errors.method == EARLY].set_index("seed")
-    rivals = errors[errors.method.isin(panels) & ~errors.method.isin([EARLY, NO_MORE])]
-    measurements: dict[str, object] = {"early_matched": _range(early.matched, "min", ",")}
-    for column in ("rmse", "rmse_on_early"):
-        ours = rivals.seed.map(early[column])
-        closest = (rivals[column] / ours).idxmin()
-        rival = rivals.loc[closest]
-        ratio = rival[column] / ours[closest]
-        shown = f"{ratio:.1f} times: {rival.method} {rival[column]:.3f}, FLAME-early {ours[closest]:.3f}"
-        measurements[f"closest_rival_{column}"] = Measurement(ratio, shown)
-    no_more = errors[errors.method == NO_MORE].set_index("seed")
-    measurements["no_more_over_early_rmse"] = _range(no_more.rmse / early.rmse, "min", ".1f")
-    return measurements
+def _measure_accuracy(errors: pd.DataFrame, rivals: list[str], matchers: list[str]) -> dict[str, object]:
+    by_seed = errors.pivot(index="seed", columns="method")
+    return {
+        "early_matched": _range(by_seed.matched[EARLY], "min", ",.0f"),
+        "closest_matcher_rmse": _closest(by_seed.rmse, matchers),
+        "closest_rival_rmse": _closest(by_seed.rmse, rivals),
+        "closest_rival_rmse_on_early": _closest(by_seed.rmse_on_early, rivals),
+        "no_more_over_early_rmse": _range(by_seed.rmse[NO_MORE] / by_seed.rmse[EARLY], "min", ".1f"),
+    }
+
+
+def _closest(error: pd.DataFrame, rivals: list[str]) -> Measurement:
+    """A rival's error over FLAME-early's, for the rival and the seed where that is least."""
+    ratios = error[rivals].div(error[EARLY], axis="index")
+    rival = ratios.min().idxmin()
+    seed = ratios[rival].idxmin()
+    ratio = ratios.loc[seed, rival]
+    pair = f"{rival} {error.loc[seed, rival]:.3f}, {EARLY} {error.loc[seed, EARLY]:.3f}"
+    return Measurement(ratio, f"{ratio:.2f} times: {pair}")
 
 
 def _measure_search(runs: Runs) -> dict[str, object]:

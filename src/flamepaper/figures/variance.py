@@ -10,7 +10,8 @@ _BOX = {"p05": "whislo", "q1": "q1", "median": "med", "q3": "q3", "p95": "whishi
 
 @styled
 def draw(sd_bounds: pd.DataFrame) -> dict[str, Figure]:
-    figure, (panel,) = panels(height=3.1)
+    figure, (panel,) = panels(width=5.5, height=3.1)
+    sd_bounds = sd_bounds[sd_bounds.groups.cumsum() > 0]  # the first levels form no group large enough
     boxes = sd_bounds[sd_bounds.groups > 0]
     panel.bxp(
         boxes.rename(columns=_BOX).to_dict("records"),

@@ -175,7 +175,7 @@ class Result:
         """The share of each arm that is matched, and the prediction error, level by level."""
         from flamematch.presenting import plots
 
-        return plots.plot_levels(self.levels, self._record.counts.treated, self._record.counts.control)
+        return plots.plot_levels(self._record)
 
     def plot_effects(self) -> "Figure":
         """Each group's CATE against its size; with thousands of groups, their density."""

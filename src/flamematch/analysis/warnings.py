@@ -14,9 +14,10 @@ LEAST_EXPLAINED = 0.02  # of the outcome's variance, on unseen rows
 LEAST_HOLDOUT_ROWS = 30  # in each arm
 MOST_POOLED = 0.5  # of a covariate's rows
 MOST_DETERMINED = 0.7  # of the treatment's variance, by one covariate
-MOST_RESTATED = 0.8  # of the outcome's variance, by one covariate
-# A flag for rare, extreme outcomes, such as low birth weight, explains much less than a copy does.
-RARE_FLAG, MOST_RESTATED_BY_RARE_FLAG = 0.15, 0.3
+# A restated outcome dwarfs the other covariates. Bins lose some of its variance, and a flag for rare extreme
+# outcomes, such as low birth weight, loses most.
+DWARFING, MOST_RESTATED = 5, 0.5
+RARE_FLAG, MOST_RESTATED_BY_RARE_FLAG = 0.15, 0.15
 
 
 def find_warnings(record: Record, totals: Totals) -> list[str]:
@@ -61,17 +62,18 @@ def _explained_treatment(units: np.ndarray) -> float:
 def _restated_outcome(record: Record, fit: HoldoutFit) -> Iterator[str]:
     if fit.pe_none <= 0 or min(fit.rows) < LEAST_HOLDOUT_ROWS:
         return
-    for j, covariate in enumerate(record.plan.covariates):
-        shares = _row_shares(covariate)
-        variance = sum(shares @ (arm[j] - shares @ arm[j]) ** 2 for arm in fit.effects)
-        explained = min(variance, fit.pe_none - fit.pe_unseen) / fit.pe_none
-        is_rare_flag = covariate.size == 2 and shares.min() < RARE_FLAG
-        if explained > (MOST_RESTATED_BY_RARE_FLAG if is_rare_flag else MOST_RESTATED):
-            yield (
-                f"{show([covariate.name])} alone explains about {explained:.0%} of the outcome's variance. "
-                "If it restates the outcome, or was measured after treatment, leave it out: matching on it "
-                "hides the effect."
-            )
+    shares = [_row_shares(covariate) for covariate in record.plan.covariates]
+    variances = [sum(p @ (arm[j] - p @ arm[j]) ** 2 for arm in fit.effects) for j, p in enumerate(shares)]
+    j = int(np.argmax(variances))
+    explained = min(variances.pop(j), fit.pe_none - fit.pe_unseen) / fit.pe_none
+    is_rare_flag = len(shares[j]) == 2 and shares[j].min() < RARE_FLAG
+    most = MOST_RESTATED_BY_RARE_FLAG if is_rare_flag else MOST_RESTATED
+    if explained > max(most, DWARFING * max(variances, default=0) / fit.pe_none):
+        yield (
+            f"{show([record.plan.covariates[j].name])} alone explains about {explained:.0%} of the outcome's "
+            "variance. If it restates the outcome, or was measured after treatment, leave it out: "
+            "matching on it hides the effect. If it was measured before, it belongs."
+        )
 
 
 def _row_shares(covariate: Covariate) -> np.ndarray:

@@ -10,7 +10,7 @@ import click
 import flamematch
 from flamematch.cli import flags
 from flamematch.cli.terminal import Program, announcing_compilation, answer
-from flamematch.errors import InputError
+from flamematch.errors import DatabaseError, InputError
 from flamematch.presenting.wording import printable
 
 if TYPE_CHECKING:
@@ -57,6 +57,11 @@ def match(data: str, **typed: Any) -> None:
         raise InputError("--adjust needs a model fitted on a holdout, and with --order there is no holdout.")
     database = settings.get("engine", "").removeprefix("duckdb:///")
     _check_presenting(typed, [data, typed["holdout"], database])
+    if typed["by"] and typed["covariates"]:
+        from flamematch.encoding.columns import Header
+
+        listed = Header(typed["covariates"] + (typed["exact"] or ()), "list of covariates")
+        listed.find_all(typed["by"], "subgroup column")
     if database == "spark":
         settings["engine"] = _spark_session()
     with announcing_compilation():
@@ -79,10 +84,14 @@ def show(folder: str, **typed: Any) -> None:
 def _spark_session() -> Any:
     """The session that Spark's own configuration describes. It ends with this process."""
     try:
+        from pyspark.errors import PySparkException
         from pyspark.sql import SparkSession
     except ImportError:
         raise InputError("--engine spark needs pyspark: install flamematch with its spark extra.") from None
-    return SparkSession.builder.config("spark.ui.showConsoleProgress", "false").getOrCreate()
+    try:
+        return SparkSession.builder.config("spark.ui.showConsoleProgress", "false").getOrCreate()
+    except PySparkException as error:
+        raise DatabaseError(f"Spark did not start; check that Java is installed. {error}") from None
 
 
 def _check_presenting(typed: dict[str, Any], sources: list[object]) -> None:

@@ -11,8 +11,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
+from flamematch import tables
 from flamematch.analysis.balance import MEAN_LABEL, least_balanced
 from flamematch.presenting.wording import printable
+from flamematch.record import Record
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b6b6b"  # distinct under colour blindness
 GOOD_BALANCE = 0.1
@@ -55,21 +57,24 @@ def plot_balance(balance: pd.DataFrame, estimand: str, most: int) -> Figure:
     return figure
 
 
-def plot_levels(levels: pd.DataFrame, eligible_treated: int, eligible_control: int) -> Figure:
-    has_pe, is_named = levels["pe"].notna().any(), len(levels) <= _MOST_NAMED_LEVELS
+def plot_levels(record: Record) -> Figure:
+    levels, counts = tables.levels_table(record), record.counts
+    has_pe, is_named = record.fit is not None, len(levels) <= _MOST_NAMED_LEVELS
     figure, panels = _figure(3.6 + 1.8 * has_pe, 1 + has_pe)
     marker: dict[str, Any] = {"marker": "o" if is_named else "", "markersize": 4, "clip_on": False}
     for arm, eligible, colour, line in [
-        ("treated", eligible_treated, BLUE, "-"),
-        ("control", eligible_control, ORANGE, "--"),
+        ("treated", counts.treated, BLUE, "-"),
+        ("control", counts.control, ORANGE, "--"),
     ]:
         shares = levels[arm].cumsum() / max(eligible, 1)
         panels[0].plot(levels["level"], shares, color=colour, linestyle=line, label=arm, **marker)
     panels[0].set(ylim=(0, 1), ylabel="Matched so far")
     panels[0].yaxis.set_major_formatter(PercentFormatter(1))
-    panels[0].legend(frameon=False, loc="best" if is_named else "upper left")
-    if has_pe:
-        panels[1].plot(levels["level"], levels["pe"], color=GREY, **marker)
+    panels[0].legend(frameon=False, loc="best")
+    if record.fit is not None:
+        panels[1].plot(levels["level"], levels["pe"], color=GREY, label="at this level", **marker)
+        panels[1].axhline(record.fit.pe_none, color=GREY, linestyle=":", label="with no covariate")
+        panels[1].legend(frameon=False, loc="center left")
         panels[1].set_ylabel("Prediction error (PE)")
         panels[1].ticklabel_format(axis="y", useOffset=False)
     if is_named:

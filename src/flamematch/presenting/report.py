@@ -38,7 +38,7 @@ def report_html(record: Record, matches: Matches, totals: Totals, summary: Mappi
     groups, largest = tables.group_effects(matches, _LARGEST_GROUPS)
     figures = {
         "balance": plots.plot_balance(balance, summary["estimand"], _PLOTTED_ROWS),
-        "levels": plots.plot_levels(levels, record.counts.treated, record.counts.control),
+        "levels": plots.plot_levels(record),
         "effects": plots.plot_effects(groups, record.plan.outcome.name),
     }
     shown = least_balanced(balance, _MOST_ROWS)

@@ -76,9 +76,9 @@ def _check_writable(real: Path) -> None:
 
 
 @contextmanager
-def new_folder(given: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+def new_folder(given: PathLike) -> Iterator[Path]:
     """An empty folder to fill, which then takes the place of the one named."""
-    check_folder(given, inputs)
+    check_folder(given)
     folder = _resolved(as_path(given))
     folder.parent.mkdir(parents=True, exist_ok=True)
     partial, previous = _beside(folder, "partial"), _beside(folder, "previous")
@@ -89,7 +89,7 @@ def new_folder(given: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Pat
         yield partial
         for name in file_names(partial):
             _flush(partial / name)
-        check_folder(given, inputs)  # the user may have put something there meanwhile
+        check_folder(given)  # the user may have put something there meanwhile
         if folder.exists():
             folder.rename(previous)
         partial.rename(folder)

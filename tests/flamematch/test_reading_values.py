@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from flamematch.errors import InputError
 from flamematch.reading.options import ReadOptions
-from flamematch.reading.values import tidy_name, tidy_values
+from flamematch.reading.values import describe_missing, tidy_name, tidy_values
 
 DAY = datetime(2024, 1, 31)
 MEASUREMENTS = [f"{number}.5" for number in range(30)]
@@ -57,7 +57,8 @@ def test_labels_and_notes(values, labels, note):
     tidied = tidy(values)
     assert tidied.labels == labels
     assert list(map(type, tidied.labels)) == list(map(type, labels))
-    assert note in " ".join(tidied.notes) if note else tidied.notes == []
+    notes = tidied.notes + describe_missing({"x": tidied.missing})
+    assert note in " ".join(notes) if note else notes == []
 
 
 @pytest.mark.parametrize(

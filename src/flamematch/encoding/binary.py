@@ -3,22 +3,25 @@
 import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from flamematch.encoding.categories import Categories, count_categories
+from flamematch.encoding.categories import Categories, ValueNotes, count_categories
 from flamematch.encoding.columns import Column
 from flamematch.encoding.plan import Outcome, Treatment
 from flamematch.errors import InputError, show, suggest
 from flamematch.options import Options
+from flamematch.reading.options import how
 
 _ONES = {"1", "true", "t", "yes", "y", "treated", "treatment", "treat", "exposed", "intervention"}
 _ZEROS = {"0", "-1", "false", "f", "no", "n", "control", "ctrl", "c", "untreated", "unexposed", "placebo"}
 _NEGATIONS = ("no", "non", "not", "un", "never", "without")
 
 
-def plan_treatment(column: Column, options: Options) -> Treatment:
+def plan_treatment(column: Column, options: Options, notes: ValueNotes) -> Treatment:
     _check_filled(column, "treatment")
     categories = count_categories(column, options.read)
+    notes.add(column, categories)
     values = list(categories.counts)
     if len(values) != 2:
         raise InputError(
@@ -30,7 +33,7 @@ def plan_treatment(column: Column, options: Options) -> Treatment:
     return Treatment(column.name, _recode(categories, treated), str(treated), str(control))
 
 
-def plan_outcome(column: Column, options: Options) -> Outcome:
+def plan_outcome(column: Column, options: Options, notes: ValueNotes) -> Outcome:
     _check_filled(column, "outcome")
     if any(summary.kind == "date" for summary in column.summaries):
         raise InputError(f"The outcome {column.name!r} holds dates. Turn them into numbers, such as days.")
@@ -41,17 +44,24 @@ def plan_outcome(column: Column, options: Options) -> Outcome:
         return Outcome(column.name, None, is_binary, None)
 
     categories = count_categories(column, options.read)
+    if all(isinstance(value, str) and _is_numeral(value) for value in categories.counts):
+        # Leading zeros mark a covariate's values as codes, but an outcome can only be a number.
+        as_numbers = replace(options.read, number_columns=(str(column.name),), text_columns=())
+        categories = count_categories(column, as_numbers)
+    notes.add(column, categories)
     values = list(categories.counts)
-    labelled_pair = len(values) == 2 and column.name in column.sources[0].label_codes
+    is_labelled = column.name in column.sources[0].label_codes
+    labelled_pair = is_labelled and len(values) == 2
     if options.event_value is None and not labelled_pair and all(isinstance(v, int | float) for v in values):
         _check_size(column.name, values)
         lookup = {raw: float(label) for raw, label in categories.label_of.items() if label is not None}
         return Outcome(column.name, lookup, set(values) <= {0, 1}, None)
     if len(values) != 2:
         words_first = sorted(values, key=_is_numeral)
+        hint = f" To use the codes behind its labels, give {how('number_columns', [str(column.name)])}."
         raise InputError(
             f"The outcome {column.name!r} must hold {'' if options.event_value is not None else 'numbers, or '}"
-            f"just two values, but it has {len(values):,}: {show(words_first)}."
+            f"just two values, but it has {len(values):,}: {show(words_first)}.{hint if is_labelled else ''}"
         )
     event = _choose_one(column, values, options.event_value, "event_value", "the event, counted as 1")
     return Outcome(column.name, _recode(categories, event), True, str(event))

@@ -1,11 +1,11 @@
 """Merges the distinct values of a column into categories, and puts them in one order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from flamematch.encoding.columns import Column
 from flamematch.reading.options import ReadOptions
-from flamematch.reading.values import tidy_values
+from flamematch.reading.values import describe_missing, tidy_values
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,22 @@ class Categories:
     declared: list[Any]  # the same with the declared categories that no row holds
     n_missing: int
     notes: list[str]
+    missing_spellings: list[str]
+
+
+@dataclass
+class ValueNotes:
+    """What tidying did to the values of many columns."""
+
+    notes: list[str] = field(default_factory=list)
+    missing: dict[Any, list[str]] = field(default_factory=dict)
+
+    def add(self, column: Column, categories: Categories) -> None:
+        self.notes += categories.notes
+        self.missing[column.name] = categories.missing_spellings
+
+    def sentences(self) -> list[str]:
+        return self.notes + describe_missing(self.missing)
 
 
 def count_categories(column: Column, read: ReadOptions) -> Categories:
@@ -39,7 +55,7 @@ def count_categories(column: Column, read: ReadOptions) -> Categories:
             counts[label] += rows[value]
     n_missing = sum(source.n_rows for source in column.sources) - sum(counts.values())
     used = {label: count for label, count in counts.items() if count}
-    return Categories(label_of, used, list(counts), n_missing, list(tidied.notes))
+    return Categories(label_of, used, list(counts), n_missing, tidied.notes, tidied.missing)
 
 
 def _display_order(label: Any) -> tuple[bool, Any]:

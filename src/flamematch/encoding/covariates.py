@@ -1,6 +1,9 @@
 """Plans the codes of one covariate: its categories or bins, and what becomes of its missing values."""
 
+from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,7 @@ from flamematch.encoding.binning import (
     quantile_edges,
     sketch_ranks,
 )
-from flamematch.encoding.categories import Categories, count_categories
+from flamematch.encoding.categories import Categories, ValueNotes, count_categories
 from flamematch.encoding.columns import Column
 from flamematch.encoding.plan import MISSING_LABEL, Covariate
 from flamematch.errors import InputError, show
@@ -29,13 +32,13 @@ Request = int | tuple[float, ...] | None
 class CovariatePlanner:
     """Plans covariates one by one, and collects what the user should be told."""
 
-    def __init__(self, options: Options, requests: Mapping[Any, Request]) -> None:
+    def __init__(self, options: Options, requests: Mapping[Any, Request], value_notes: ValueNotes) -> None:
         """`requests` holds the columns whose binning, or lack of it, is settled."""
         self._options = options
         self._requests = requests
         by_default = options.bins is None or isinstance(options.bins, Mapping)
         self._automatic = DEFAULT_BINS if by_default else checked_request("each column", options.bins)
-        self._value_notes: list[str] = []
+        self._value_notes = value_notes
         self._binned: list[Any] = []
         self._with_gaps: list[Any] = []
 
@@ -54,7 +57,7 @@ class CovariatePlanner:
         if column.kind == "category" and any(s.kind == "date" and s.present for s in column.summaries):
             raise InputError(f"The covariate {column.name!r} holds dates in only one of data and holdout.")
         categories = count_categories(column, self._options.read)
-        self._value_notes += categories.notes
+        self._value_notes.add(column, categories)
         if column.kind == "category" and (binned := self._bin_numerals(column, categories)):
             return binned
         code_of = {label: code for code, label in enumerate(categories.declared)}
@@ -63,7 +66,7 @@ class CovariatePlanner:
         return self._finish(column, categories.declared, counts, categories.n_missing, lookup, None)
 
     def notes(self) -> list[str]:
-        notes = list(self._value_notes)
+        notes = self._value_notes.sentences()
         if self._binned:
             notes.append(
                 f"Binned at quantiles, into about {self._automatic} bins each: {show(self._binned, most=12)}. "
@@ -83,26 +86,32 @@ class CovariatePlanner:
         if column.name in self._requests:
             return self._requests[column.name]
         is_measurement = distinct > (MOST_WHOLE_CODES if whole else MOST_FRACTIONAL_CODES)
-        if self._automatic is None or not is_measurement or column.summaries[0].declared:
+        # A file's value labels may name just a few codes of a measurement, such as 99 for "unknown".
+        is_declared = column.summaries[0].declared and column.name not in column.sources[0].label_codes
+        if self._automatic is None or not is_measurement or is_declared:
             return None
         self._binned.append(column.name)
         return self._automatic
 
     def _bin_numerals(self, column: Column, categories: Categories) -> Covariate | None:
-        """Numbers that are stored as text or as objects are binned as other numbers are."""
-        values = list(categories.counts)
-        words = [value for value in values if not isinstance(value, int | float)]
+        """Numbers and dates that are stored as text or as objects are binned as others are."""
+        is_date = _holds_dates(categories)
+        words = [value for value in categories.counts if not (is_date or isinstance(value, int | float))]
         if words and self._requests.get(column.name) is not None:
             raise InputError(
                 f"bins names {column.name!r}, which holds {show(words)}: only numbers can be binned."
             )
-        if words or not values:
+        if words:
             return None
-        request = self._request(column, len(values), all(value % 1 == 0 for value in values))
-        if request is None:
+        counts: Counter[float] = Counter()  # of the data alone, as a holdout table never moves the edges
+        for raw, count in zip(*column.sources[0].value_counts(column.name), strict=True):
+            if (label := categories.label_of[raw]) is not None:
+                counts[_as_number(label)] += count
+        values = sorted(counts)
+        request = self._request(column, len(values), is_date or all(value % 1 == 0 for value in values))
+        if request is None or not values:
             return None
-        values.sort()
-        ends = np.cumsum([categories.counts[value] for value in values])
+        ends = np.cumsum([counts[value] for value in values])
         sketch = np.array(values, float)[np.searchsorted(ends, sketch_ranks(int(ends[-1])), side="right")]
         return self._bin(column, request, sketch, categories)
 
@@ -118,13 +127,15 @@ class CovariatePlanner:
         shares = np.bincount(np.searchsorted(edges, sketch), minlength=len(edges) + 1) / len(sketch)
         lookup = None
         if numerals:
-            numbers = [np.nan if label is None else label for label in numerals.label_of.values()]
+            numbers = [np.nan if label is None else _as_number(label) for label in numerals.label_of.values()]
             codes = np.searchsorted(edges, numbers).tolist()
             pairs = zip(numerals.label_of.items(), codes, strict=True)
             lookup = {raw: None if label is None else code for (raw, label), code in pairs}
         n_missing = sum(source.n_rows for source in column.sources) - present
-        labels = bin_labels(edges, column.kind == "date")
-        return self._finish(column, labels, (shares * present).tolist(), n_missing, lookup, edges)
+        is_date = _holds_dates(numerals) if numerals else column.kind == "date"
+        counts = (shares * present).tolist()
+        covariate = self._finish(column, bin_labels(edges, is_date), counts, n_missing, lookup, edges)
+        return replace(covariate, is_date=is_date)
 
     def _finish(
         self,
@@ -159,3 +170,11 @@ class CovariatePlanner:
             missing_code,
             column.kind == "date",
         )
+
+
+def _holds_dates(categories: Categories) -> bool:
+    return all(isinstance(value, datetime) for value in categories.counts)
+
+
+def _as_number(label: Any) -> float:
+    return label.replace(tzinfo=label.tzinfo or UTC).timestamp() if isinstance(label, datetime) else label

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 
 from flamematch.encoding.binary import plan_outcome, plan_treatment
 from flamematch.encoding.binning import checked_request
+from flamematch.encoding.categories import ValueNotes
 from flamematch.encoding.columns import Column, Header
-from flamematch.encoding.covariates import MOST_WHOLE_CODES, CovariatePlanner, Request
+from flamematch.encoding.covariates import MOST_CATEGORIES, MOST_WHOLE_CODES, CovariatePlanner, Request
 from flamematch.encoding.plan import Plan
 from flamematch.encoding.source import ColumnSummary, Source
 from flamematch.errors import InputError, show
 from flamematch.options import DEFAULT_HOLDOUT_SHARE, Options
+from flamematch.reading.spellings import clean, is_padded, parse_any
+from flamematch.reading.surveys import LARGEST_EXACT
 
 MOST_COVARIATES = 5_000
+_ID_SAMPLE = 200
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|index|row|seqn)$|^(case|pt|patient|unit)id$)|[a-z](Id|ID)$")
 
 
@@ -41,7 +45,7 @@ def make_plan(
     summaries = dict(zip(names + ids, data.summaries(names + ids), strict=True))
     if roles.id_column is not None:
         _check_ids(roles.id_column, summaries[roles.id_column], data.n_rows)
-    covariates, left_out = _usable_covariates(roles, summaries)
+    covariates, left_out = _usable_covariates(data, roles, summaries)
 
     names = [roles.treatment, roles.outcome, *covariates]
     columns = [Column((data,), (name,), (summaries[name],)) for name in names]
@@ -50,8 +54,10 @@ def make_plan(
         columns = _with_holdout(columns, holdout)
         notes += [f"Holdout: {note}" for note in holdout.notes]
 
-    treatment, outcome = plan_treatment(columns[0], options), plan_outcome(columns[1], options)
-    planner = CovariatePlanner(options, dict.fromkeys(roles.exact) | roles.bins)
+    value_notes = ValueNotes()
+    treatment = plan_treatment(columns[0], options, value_notes)
+    outcome = plan_outcome(columns[1], options, value_notes)
+    planner = CovariatePlanner(options, dict.fromkeys(roles.exact) | roles.bins, value_notes)
     planned = tuple(planner.plan(column) for column in columns[2:])
     position = {name: j for j, name in enumerate(covariates)}
     learns = roles.order is None and len(covariates) > max(len(roles.exact), 1)
@@ -119,7 +125,7 @@ def _check_ids(name: Hashable, summary: ColumnSummary, n_rows: int) -> None:
 
 
 def _usable_covariates(
-    roles: _Roles, summaries: Mapping[Hashable, ColumnSummary]
+    data: Source, roles: _Roles, summaries: Mapping[Hashable, ColumnSummary]
 ) -> tuple[list[Hashable], list[str]]:
     reasons: dict[Hashable, str] = {}
     ids = []
@@ -130,7 +136,7 @@ def _usable_covariates(
             if name in roles.named:
                 raise InputError(f"The covariate {name!r} is {fault}. Leave it out.")
             reasons[name] = fault
-        elif name not in roles.named and _looks_like_id(name, summary):
+        elif name not in roles.named and _looks_like_id(data, name, summary):
             ids.append(name)
     if len(reasons) + len(ids) < len(roles.covariates):
         reasons |= dict.fromkeys(ids, "an id, with a different value in each row (`covariates` can name it)")
@@ -144,12 +150,34 @@ def _usable_covariates(
     return usable, notes
 
 
-def _looks_like_id(name: Hashable, summary: ColumnSummary) -> bool:
+def _looks_like_id(data: Source, name: Hashable, summary: ColumnSummary) -> bool:
     if summary.distinct < max(summary.present, 2) or not (summary.kind == "category" or summary.whole):
         return False
-    # Distinct whole numbers that are spread thinly are a measurement, such as an income.
-    is_dense = summary.kind == "category" or summary.maximum - summary.minimum < 10 * summary.present
-    return bool(_ID_NAME.search(str(name))) or (summary.present > MOST_WHOLE_CODES and is_dense)
+    if _ID_NAME.search(str(name)):
+        return True
+    if summary.present <= MOST_WHOLE_CODES:
+        return False
+    if summary.kind != "category":
+        return _is_dense(summary.minimum, summary.maximum, summary.present)
+    return summary.distinct > MOST_CATEGORIES or not _spells_measurements(data.value_counts(name)[0])
+
+
+def _is_dense(least: float, most: float, count: int) -> bool:
+    """Distinct whole numbers that are spread thinly are a measurement, such as an income."""
+    return most - least < 10 * count
+
+
+def _spells_measurements(values: list[object]) -> bool:
+    """Whether distinct text is mostly numbers or dates that would be no id if they were typed."""
+    sample = [clean(text) for text in sorted(map(str, values))[:: max(len(values) // _ID_SAMPLE, 1)]]
+    typed = [value for value in map(parse_any, sample) if value is not None]
+    whole = [value for value in typed if isinstance(value, int)]
+    if 2 * len(typed) <= len(sample):
+        return False
+    if len(whole) < len(typed):
+        return True
+    is_code = any(map(is_padded, sample)) or max(whole) >= LARGEST_EXACT
+    return not is_code and not _is_dense(min(whole), max(whole), len(values))
 
 
 def _with_holdout(columns: list[Column], holdout: Source) -> list[Column]:

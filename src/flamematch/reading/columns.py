@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from flamematch.errors import show
 from flamematch.reading.options import ReadOptions, how
 from flamematch.reading.surveys import Survey, decimal_marks
+from flamematch.reading.values import describe_missing
 
 _GLANCE = 16  # values tried first, because a cast that fails is slow
 _EXACT_DIGITS = 15
@@ -136,10 +137,9 @@ def describe_columns(
         for (what, option), names in touched.items()
     ]
     expected = {"", *(options.missing_values or ())}
-    missing = {name: found for name, c in typed.items() if (found := (c.seen_missing | c.words) - expected)}
-    if missing:
-        notes.append(f"Read {show(sorted(set().union(*missing.values())))} as missing in {show(missing, 4)}.")
-    return notes
+    return notes + describe_missing(
+        {name: (c.seen_missing | c.words) - expected for name, c in typed.items()}
+    )
 
 
 def _guesses(column: TextColumn, point_is_guess: bool, options: ReadOptions) -> Iterator[tuple[str, str]]:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from flamematch.errors import InputError
 from flamematch.reading.options import ReadOptions, how
 from flamematch.reading.sources import File, explaining
-from flamematch.reading.spellings import is_listed
+from flamematch.reading.spellings import clean, is_listed
 from flamematch.reading.values import missing_numbers
 
 Codes = dict[Any, dict[Any, float]]
@@ -88,7 +88,7 @@ def _apply_labels(
         return pc.if_else(pc.is_in(column, kept), column, pa.scalar(None, column.type)), {}
 
     plain = [int(code) if isinstance(code, float) and code.is_integer() else code for code in present]
-    labels = [declared.get(code) or str(code) for code in plain]
+    labels = [clean(declared.get(code, "")) or str(code) for code in plain]
     shared = Counter(labels)
     labels = [
         f"{text} ({code})" if shared[text] > 1 else text for text, code in zip(labels, plain, strict=True)

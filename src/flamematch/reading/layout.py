@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from flamematch.errors import InputError, show
 from flamematch.reading.options import ReadOptions, how
-from flamematch.reading.spellings import MISSING_NUMBER, clean, parse_date, parse_number, split_unit
+from flamematch.reading.spellings import MISSING_NUMBER, clean, parse_any
 
 _SAMPLE_ROWS = 100
 _TYPICAL_ROWS = 8
@@ -105,10 +105,7 @@ def _numberness(cell: str) -> int:
     text = clean(cell)
     if text in MISSING_NUMBER:
         return 0
-    digits = split_unit(text)[0]
-    if any(parse_number(digits, mark) is not None for mark in ".,"):
-        return 1
-    return 1 if parse_date(text, "dmy") or parse_date(text, "mdy") else -1
+    return -1 if parse_any(text) is None else 1
 
 
 def find_layout(

@@ -115,6 +115,15 @@ def parse_date(text: str, order: str) -> datetime | None:
         return None
 
 
+def parse_any(text: str) -> int | float | datetime | None:
+    """The number or date that clean text spells in some style, for judging what a column is like."""
+    digits = split_unit(text)[0]
+    for mark in ".,":
+        if (number := parse_number(digits, mark)) is not None:
+            return number
+    return parse_date(text, "dmy") or parse_date(text, "mdy")
+
+
 def without_zone(moment: datetime) -> datetime:
     return moment if moment.tzinfo is None else moment.astimezone(UTC).replace(tzinfo=None)
 

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from flamematch.reading.spellings import (
 )
 from flamematch.reading.surveys import Survey
 
-__all__ = ["Tidied", "missing_numbers", "tidy_name", "tidy_values"]
+__all__ = ["Tidied", "describe_missing", "missing_numbers", "tidy_name", "tidy_values"]
 
 _MANY_NUMBERS = 20  # more distinct numbers than this are measurements, and a word among them is a stray
 _NUMBERS_PER_STRAY = 5
@@ -42,6 +43,7 @@ class Tidied:
 
     labels: list[object]
     notes: list[str]
+    missing: list[str] = field(default_factory=list)  # the spellings read as missing, for `describe_missing`
 
 
 def tidy_values(column: Hashable, values: Sequence[object], options: ReadOptions) -> Tidied:
@@ -61,7 +63,17 @@ def tidy_values(column: Hashable, values: Sequence[object], options: ReadOptions
         return Tidied(_whole_as_int(plain), [])
     notes: list[str] = []
     labels = _label_text(column, [clean(v) if isinstance(v, str) else v for v in plain], options, notes)
-    return Tidied(labels, notes + _describe(column, plain, labels))
+    missing = [v for v, label in zip(plain, labels, strict=True) if label is None and isinstance(v, str)]
+    return Tidied(
+        labels, notes + _describe_merges(column, plain, labels), list(filter(None, map(clean, missing)))
+    )
+
+
+def describe_missing(spellings: Mapping[Any, Collection[str]]) -> list[str]:
+    """One note for all columns, given the spellings that were read as missing in each."""
+    columns = [column for column, found in spellings.items() if found]
+    found = sorted(set().union(*spellings.values()))
+    return [f"Read {show(found)} as missing in {show(columns, 4)}."] if columns else []
 
 
 def missing_numbers(options: ReadOptions) -> list[float]:
@@ -228,19 +240,16 @@ def _label_words(values: list[object]) -> list[object]:
     return [None if key is None else labels[key] for key in keys]
 
 
-def _describe(column: Hashable, values: list[object], labels: list[object]) -> list[str]:
+def _describe_merges(column: Hashable, values: list[object], labels: list[object]) -> list[str]:
     spellings = defaultdict(list)
     for value, label in zip(values, labels, strict=True):
-        if value is not None:
+        if label is not None:
             spellings[label].append(value)
-    notes = []
-    if missing := [text for text in spellings.pop(None, []) if str(text).strip()]:
-        notes.append(f"Read {show(missing)} as missing in {show([column])}.")
-    if merged := [group for group in spellings.values() if len(group) > 1]:
-        examples = "; ".join(" = ".join(show([value]) for value in group[:4]) for group in merged[:3])
-        more = f"; and {len(merged) - 3:,} more" if len(merged) > 3 else ""
-        notes.append(
-            f"Merged spellings in {show([column])}: {examples}{more}. "
-            f"{_to_keep_text(column)} keeps them apart."
-        )
-    return notes
+    merged = [group for group in spellings.values() if len(group) > 1]
+    if not merged:
+        return []
+    examples = "; ".join(" = ".join(show([value]) for value in group[:4]) for group in merged[:3])
+    more = f"; and {len(merged) - 3:,} more" if len(merged) > 3 else ""
+    return [
+        f"Merged spellings in {show([column])}: {examples}{more}. {_to_keep_text(column)} keeps them apart."
+    ]

@@ -23,7 +23,7 @@ files:
     - name: us+census+data+1990.zip
 
 quick:
-  inputs: [sample, simulation]
+  inputs: [simulation]
   simulated_units: 10000
 
 claims:

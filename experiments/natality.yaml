@@ -40,10 +40,10 @@ files:
       sha256: 4ed6b0b47b0d6f66b9600100d9b242afa24ebcc772fe305d8572b054fdddc415
 
 quick:
-  inputs: [sample, simulation]
-  simulated_records: 100000
+  inputs: [simulation]
+  simulated_records: 300000
   plot_groups_over:
-    simulation: { controls: 10, treated: 2 }
+    simulation: { controls: 5, treated: 1 }
 
 claims:
   - claim: Units left by the filters

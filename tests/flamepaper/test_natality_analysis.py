@@ -83,6 +83,14 @@ def test_tables_and_figures_name_their_input(simulated):
         assert "simulated births" in figure.get_suptitle()
 
 
+def test_the_scatter_plots_are_drawn_even_if_no_group_is_large_enough(simulated):
+    figure = draw_groups(
+        "simulation", simulated["groups"][:0], simulated["estimates"], {"controls": 30, "treated": 10}
+    )
+    figure.draw_without_rendering()
+    assert [panel.get_title() for panel in figure.axes] == ["0 groups"] * 2
+
+
 @pytest.mark.parametrize("kind", ["simulation", "sample", "full"])
 def test_only_the_full_file_can_decide_a_claim(simulated, kind):
     found = summarise("natality", dict.fromkeys(["simulation", kind], simulated["estimates"])).measurements

@@ -33,6 +33,10 @@ def draw_groups(kind: str, groups: pd.DataFrame, estimates: pd.DataFrame, over: 
         panel.set(
             xscale="log", xlabel="Units in the group", ylabel=label, title=f"{len(shown):,} groups{note}"
         )
+        smallest = over["controls"] + over["treated"] + 2
+        panel.set_xlim(
+            0.9 * smallest, 1.15 * max([3 * smallest, *sizes])
+        )  # there may be no group to scale by
         panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         panel.xaxis.set_major_formatter("{x:,.0f}")
         panel.xaxis.set_minor_formatter("")

@@ -143,6 +143,12 @@ def test_codes_with_leading_zeros_do_not_merge(engine):
     )
 
 
+def test_numbers_listed_as_text_are_not_binned(engine):
+    frame = table_of([(10_000 + row // 2, row % 2, 1.0) for row in range(60)])
+    assert len(exact(frame, engine=engine).groups) == 4
+    assert len(exact(frame, read=ReadOptions(text_columns="x"), engine=engine).groups) == 30
+
+
 def test_data_and_holdout_share_codes_however_they_are_stored(engine):
     data, holdout = clustered(np.random.default_rng(0), 80, [3] * 4)
     expected = match(data, holdout=holdout).levels

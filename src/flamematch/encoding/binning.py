@@ -28,7 +28,7 @@ def checked_request(name: Hashable, request: Any) -> int | tuple[float, ...] | N
         return None
     if isinstance(request, str) or not isinstance(request, Iterable):
         check_whole(f"bins for {name!r}", request, 2)
-        if request > MOST_BINS:
+        if int(request) > MOST_BINS:
             raise InputError(f"bins for {name!r} is {request:,}; the most is {MOST_BINS:,}.")
         return int(request)
     given = list(request)

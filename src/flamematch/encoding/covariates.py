@@ -20,6 +20,7 @@ from flamematch.encoding.columns import Column
 from flamematch.encoding.plan import MISSING_LABEL, Covariate
 from flamematch.errors import InputError, show
 from flamematch.options import Options
+from flamematch.reading.spellings import is_listed
 
 MOST_CATEGORIES = 1_000_000
 # With more distinct values than these, a column of numbers is taken for a measurement and binned.
@@ -89,6 +90,8 @@ class CovariatePlanner:
         # A file's value labels may name just a few codes of a measurement, such as 99 for "unknown".
         is_declared = column.summaries[0].declared and column.name not in column.sources[0].label_codes
         if self._automatic is None or not is_measurement or is_declared:
+            return None
+        if is_listed(column.name, self._options.read.text_columns):
             return None
         self._binned.append(column.name)
         return self._automatic

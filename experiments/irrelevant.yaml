@@ -78,11 +78,12 @@ claims:
     paper: over 20
     measurement: pe_after_relevant_drop
     check: { above: 20 }
+    note: Judged on the lowest seed. The jump depends on the smallest coefficient drawn; the paper made one draw.
   - claim: Covariates dropped when no match is left
     paper: 28
     measurement: drops_until_no_more
-    check: { near: 28, within: 1 }
-    note: Judged on the mean over the seeds.
+    check: { equals: 28 }
+    note: The mean over the seeds. FLAME must keep one covariate, so 29 is the most.
   - claim: FLAME-bit and FLAME-db return the same effects
     paper: always
     measurement: units_engines_agree_on

@@ -3,7 +3,7 @@ design: { generator: irrelevant, n_holdout: 100000, interaction: 1, noise_sd: 0.
 flame: { C: 0.1, epsilon: .inf }
 limits: { runs: 4, seconds: 60, memory_gb: 8 }
 sweeps:
-  covariates: { units: 100000, covariates: [15, 20, 30, 40] }
+  covariates: { units: 100000, covariates: [15, 20, 30, 45, 60] }
   units: { covariates: 15, units: [50000, 200000, 500000, 1000000] }
 
 quick:

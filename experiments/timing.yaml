@@ -88,7 +88,9 @@ claims:
     paper: over 150 s
     measurement: genetic_seconds
     check: { above: 150 }
+    note: Timed with the search of R's GenMatch, which is larger than the one in the accuracy experiment.
   - claim: Cardinality matching does not finish in time
     paper: over 150 s
     measurement: cardinality_seconds
     check: { above: 150 }
+    note: These data have no balanced subsample, so the time is what HiGHS takes to prove that.

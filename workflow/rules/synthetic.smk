@@ -76,6 +76,8 @@ rule match_cases:
     params:
         vary=lambda wildcards: SYNTHETIC[wildcards.experiment]["vary"],
         variants=lambda wildcards: SYNTHETIC[wildcards.experiment]["flame"],
+    message:
+        "Matching the data of {wildcards.experiment} on both engines"
     script:
         "../scripts/match_cases.py"
 

@@ -33,6 +33,8 @@ rule time_method:
         method=timed_method,
         design=TIMING["design"],
         limits=lambda wildcards: TIMING["limits"] | TIMING["methods"][wildcards.method].get("limits", {}),
+    message:
+        "Timing {wildcards.method}"
     script:
         "../scripts/time_method.py"
 
@@ -69,5 +71,7 @@ rule time_scaling:
     threads: workflow.cores
     params:
         settings=SYNTHETIC["scaling"],
+    message:
+        "Timing both engines at each size"
     script:
         "../scripts/time_scaling.py"

@@ -20,6 +20,8 @@ def scatter_estimates(axes: Sequence[Axes], estimates: pd.DataFrame) -> None:
         panel.axline((0, 0), slope=1, zorder=0, **REFERENCE)
         panel.scatter(truth, cate, s=2.5, alpha=0.3, linewidths=0, color=colour, rasterized=True)
         rmse = np.sqrt((cate - truth).pow(2).mean())
-        panel.set_title(f"({letter}) {method}", loc="left")
-        note = f"RMSE {rmse:.2f}\n{cate.count():,} units"
-        panel.text(0.05, 0.98, note, transform=panel.transAxes, va="top", fontsize=7)
+        panel.set_title(f"({letter}) {method}", loc="left", pad=14)
+        note = f"RMSE {rmse:.2f}, {cate.count():,} units"
+        panel.annotate(
+            note, (0, 1), (0, 4), xycoords=panel.transAxes, textcoords="offset points", fontsize=6.5
+        )

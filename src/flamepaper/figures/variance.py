@@ -24,7 +24,7 @@ def draw(sd_bounds: pd.DataFrame) -> dict[str, Figure]:
     ends = sd_bounds.level.min() - 0.7, sd_bounds.level.max() + 0.7
     relevant = sd_bounds.level[sd_bounds.relevant_dropped > 0]
     if len(relevant):
-        label = "a relevant covariate has been dropped"
+        label = "a relevant covariate\nhas been dropped"
         panel.axvspan(relevant.min() - 0.5, ends[1], color=SKY, alpha=0.2, linewidth=0, label=label)
         panel.legend(loc="upper left")
     panel.set_xticks(sd_bounds.level)

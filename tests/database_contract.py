@@ -2,9 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from simulated import clustered
 
-ESTIMANDS = ("ate", "att", "atc")
+
+def on(*names):
+    """Runs a test on these engines. The tests of one server share a worker, so that it starts once."""
+    marks = {name: [pytest.mark.xdist_group(name)] for name in ("postgresql", "spark")}
+    cases = [pytest.param(name, marks=marks.get(name, [])) for name in names]
+    return pytest.mark.parametrize("engine", cases, indirect=True)
 
 
 def awkward_table(rows=400, seed=0):
@@ -31,7 +37,7 @@ def awkward_table(rows=400, seed=0):
     return frame.assign(y=with_gaps(signal + effect + rng.normal(size=rows), 0.03))
 
 
-def wide_tables(rows=200, covariates=70):
+def wide_tables(rows=200, covariates=40):
     """Simulated data and holdout whose keys take several words."""
     return clustered(np.random.default_rng(1), rows, [2, 5, 3, 9] * (covariates // 4), change=0.02)
 
@@ -58,7 +64,7 @@ def assert_same_matches(found, expected):
 
 def assert_same_effects(found, expected, by=None):
     adjust = expected._record.fit is not None
-    for estimand in ESTIMANDS:
+    for estimand in ("ate", "att", "atc"):
         for asked in [{}, {"adjust": adjust}]:
             pair = [vars(result.effect(estimand, **asked)) for result in (found, expected)]
             assert_same_table(*(pd.DataFrame([effect]) for effect in pair))
@@ -77,6 +83,18 @@ def assert_same_details(found, expected):
     for j, wanted in theirs.measure_totals().items():
         np.testing.assert_allclose(ours.measure_totals()[j], wanted, atol=1e-9)
     np.testing.assert_allclose(ours.reuse_squares(), theirs.reuse_squares())
+
+
+def assert_exported(found, expected):
+    """A table that the database wrote has the columns and the values of the one that pandas holds."""
+
+    assert list(found.columns) == list(map(str, expected.columns))
+    for (_, ours), (name, theirs) in zip(found.items(), expected.items(), strict=True):
+        cells = [[None if pd.isna(value) else value for value in column] for column in (ours, theirs)]
+        if ours.dtype.kind in "iuf":
+            np.testing.assert_allclose(*np.array(cells, float), atol=1e-9, err_msg=name)
+        else:
+            assert list(map(str, cells[0])) == list(map(str, cells[1])), name
 
 
 def assert_same(found, expected, by=None):

@@ -7,6 +7,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
+# For a few hundred rows, planning and compiling are all that Spark does.
+TINY_SPARK = {
+    "sql_shuffle_partitions": 1,
+    "sql_adaptive_enabled": "false",
+    "sql_autoBroadcastJoinThreshold": -1,
+    "sql_constraintPropagation_enabled": "false",
+    "sql_codegen_wholeStage": "false",
+    "sql_codegen_factoryMode": "NO_CODEGEN",
+    "sql_ui_explainMode": "simple",
+    "sql_artifact_isolation_enabled": "false",
+    "buffer_pageSize": "1m",
+    "python_sql_dataFrameDebugging_enabled": "false",
+    "driver_extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xms512m",
+}
+
 
 @contextmanager
 def postgres_server():
@@ -26,7 +41,11 @@ def spark_session(master, **settings):
     """`settings` are Spark's own, with _ for each dot and without the leading `spark.`."""
     from pyspark.sql import SparkSession
 
-    environment = {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
+    environment = {
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "SPARK_LOCAL_HOSTNAME": "127.0.0.1",
+        "PYSPARK_PYTHON": sys.executable,
+    }
     with tempfile.TemporaryDirectory(prefix="spark") as folder, patch.dict(os.environ, environment):
         builder = SparkSession.builder.master(master)
         defaults = {

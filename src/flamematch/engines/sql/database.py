@@ -48,6 +48,8 @@ class Database(ABC):
     each_of: ClassVar[str]  # in a select list, a row for each of the listed expressions
     fence: ClassVar[str] = ""  # ends a subquery whose expressions must not be copied into the outer query
     columns_per_scan: ClassVar[int] = 32  # that are each grouped by, in one statement
+    semi_join: ClassVar[str] = "WHERE EXISTS (SELECT 1 FROM {0} WHERE {1})"
+    cheap_rows: ClassVar[int] = 50_000  # so many are grouped sooner than a filter for them is planned and run
     holds_user_tables = True
 
     def __init__(self) -> None:
@@ -108,6 +110,13 @@ class Database(ABC):
     def append(self, table: str, query: str) -> None:
         self._execute(f"INSERT INTO {table}\n{query}")
 
+    def without(self, table: str, gone: str) -> str:
+        """A table in place of the first, less the rows whose `pos` is in the second."""
+        absent = f"NOT EXISTS (SELECT 1 FROM {gone} AS g WHERE g.pos = s.pos)"
+        rest = self.create("unmatched", f"SELECT * FROM {table} AS s WHERE {absent}")
+        self.drop(table)
+        return rest
+
     def drop(self, *tables: str) -> None:
         for table in tables:
             self._remove(table)
@@ -154,6 +163,10 @@ class Database(ABC):
         text = _BOUND.sub(lambda found: placeholder(numbers[found[1]]), statement)
         _LOG.debug("%s", text)
         return text, [self._values[int(mark)] for mark in numbers]
+
+    def fingerprint(self, expressions: list[str]) -> list[str]:
+        """Expressions that are equal whenever these are, seldom otherwise, and as quick to join on as any."""
+        return expressions
 
     def as_double(self, expression: str) -> str:
         return f"CAST({expression} AS {self.double})"

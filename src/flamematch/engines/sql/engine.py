@@ -43,7 +43,7 @@ class SqlEngine:
             self._training = f"(SELECT * FROM {second} WHERE usable) AS training"
 
         eligible = count_arms(db, table, self._units.eligible)
-        self._pool = Pool(db, self._units, eligible, self._options.replace)
+        self._pool = Pool(db, self._units, sum(eligible), self._options.replace)
         return RowCounts(*eligible, sum(usable) - sum(eligible), self.data.n_rows - sum(usable))
 
     def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:

@@ -1,9 +1,6 @@
 """Has the database write `units` or `groups` by itself, with the columns that `tables` gives them."""
 
-import os
-import tempfile
 from collections.abc import Hashable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,7 +26,7 @@ def export(
     is_file = str(destination).endswith(".parquet")
     if not is_file:
         _check_free(tallies, destination)
-    elif table == "units" and source.index is not None:
+    elif table == "units" and source.frame is not None and tallies.units.plan.id_column is None:
         return False  # the frame's index is in Python, and so are all its rows
     lookups = Lookups(db)
     try:
@@ -38,7 +35,7 @@ def export(
         )
         query = f"SELECT {', '.join(f'{sql} AS e{i}' for i, sql in enumerate(columns.values()))} FROM {rest}"
         if is_file:
-            return _write_file(tallies, query, list(columns), Path(destination))
+            return db.write_parquet(query, list(columns), str(destination))
         db.write_table(query, list(columns), name_parts(destination))
         return True
     finally:
@@ -56,18 +53,6 @@ def _check_free(tallies: Tallies, name: Any) -> None:
         raise InputError(f"There is already a table {name!r} in {db.title}. Drop it, or choose another name.")
 
 
-def _write_file(tallies: Tallies, query: str, names: list[str], path: Path) -> bool:
-    try:
-        with tempfile.TemporaryDirectory(prefix=".flamematch-", dir=path.parent) as folder:
-            draft = os.path.abspath(Path(folder, "table.parquet"))  # noqa: PTH100 (links stay as they are)
-            is_written = tallies.db.write_parquet(query, names, draft)
-            if is_written:
-                Path(draft).replace(path)
-            return is_written
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-
-
 def _units(source: SqlSource, tallies: Tallies, lookups: Lookups) -> _Table:
     db = tallies.db
     columns = {
@@ -78,21 +63,24 @@ def _units(source: SqlSource, tallies: Tallies, lookups: Lookups) -> _Table:
         "outcome": "y",
         "cate": "cate",
     }
-    relation = tallies.fates
-    if source.index is not None:
-        levels = [source.index.get_level_values(i) for i in range(source.index.nlevels)]
-        arrays = {f"i{i}": _index_array(level) for i, level in enumerate(levels)}
+    relation, id_column = f"{tallies.fates} AS u", tallies.units.plan.id_column
+    if source.frame is not None:
+        labels = source.frame.index if id_column is None else pd.Index(source.frame[id_column])
+        arrays = {f"i{i}": _index_array(labels.get_level_values(i)) for i in range(labels.nlevels)}
         lookups.tables.append(db.upload(pa.table(arrays | {"pos": np.arange(source.n_rows)})))
-        relation += f" JOIN {lookups.tables[-1]} USING (pos)"
-        index = list(zip(source.index.names, arrays, strict=True))
-    elif source.has_positions:
-        index = [(None, "pos")]
+        relation += f" JOIN {lookups.tables[-1]} AS labels ON labels.pos = u.pos"
+        index = list(zip(labels.names, arrays, strict=True))
+    elif id_column is None:
+        index = [(None, "u.pos")]
     else:
-        index = [(tallies.units.plan.id_column, "id")]
+        index = [(id_column, "id")]
+        if source.has_positions:
+            ids = f"SELECT pos, {source.fields[id_column].sql} AS id FROM {source.relation}"
+            relation += f" JOIN ({ids}) AS labels ON labels.pos = u.pos"
     leading: dict[str, str] = {}
     for name, sql in index:
-        leading[free_name("row" if name is None else str(name), "_id", {*columns, *leading})] = sql
-    return leading | columns, f"{relation} ORDER BY pos"
+        leading[free_name("row" if name is None else str(name), "_index", {*columns, *leading})] = sql
+    return leading | columns, f"{relation} ORDER BY u.pos"
 
 
 def _index_array(level: pd.Index) -> pa.Array:

@@ -61,8 +61,8 @@ class SqlMatches:
 
     def _index(self, page: range) -> pd.Index:
         source = self._source
-        if source.index is not None:
-            return source.index[page.start : page.stop]
+        if source.frame is not None:
+            return source.frame.index[page.start : page.stop]
         if source.has_positions:
             return pd.RangeIndex(page.start, page.stop)
         ids = self._read(self._units.table, "pos", page, {"id": ("id", None)})["id"]
@@ -163,7 +163,7 @@ class SqlMatches:
             "sum(reuse + 0 * {0}), sum(reuse * {0})"
         )
         infinity = self._db.as_double("'Infinity'")
-        found = {}
+        found: dict[int, np.ndarray] = {}
         for some in batched(self._measured, _MEASURES_PER_SCAN):
             finite = ", ".join(f"CASE WHEN abs(v{j}) < {infinity} THEN v{j} END AS v{j}" for j in some)
             rows = self._db.rows(

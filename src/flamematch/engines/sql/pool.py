@@ -7,12 +7,19 @@ import numpy as np
 from flamematch.engines.protocol import NewMatches
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import key_columns
+from flamematch.engines.sql.sweep import Sweep, meeting_other_arm
 from flamematch.engines.sql.tallies import Units
+
+_NONE = NewMatches(0, 0, 0)
 
 
 class Pool:
-    def __init__(self, db: Database, units: Units, sizes: tuple[int, int], replaces: bool) -> None:
-        self._db, self._layout, self._replaces = db, units.layout, replaces
+    """A unit leaves `unmatched` when it matches. With replacement it moves to `matched`, and still takes part."""
+
+    def __init__(self, db: Database, units: Units, n_rows: int, replaces: bool) -> None:
+        self._db, self._layout, self._n_rows, self._replaces = db, units.layout, n_rows, replaces
+        self._sweep = Sweep(db, units)
+        self._barren: set[frozenset[int]] = set()  # sets on which the latest sweep found that nobody matches
         self._columns = ", ".join(["pos", "t", *key_columns(units.layout)])
         self._unmatched = db.create(
             "unmatched", f"SELECT {self._columns} FROM {units.table} WHERE {units.eligible}"
@@ -27,49 +34,41 @@ class Pool:
         rows = f"SELECT *, 1 AS own FROM {self._unmatched}"
         return f"({rows} UNION ALL SELECT *, 0 FROM {self._matched})" if self._replaces else f"({rows})"
 
+    def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
+        counts = self._sweep.count(self._rows, self._n_rows, kept, candidates)
+        self._barren = {frozenset(kept) - {j} for j in candidates if not counts[j].any()}
+        return counts[list(candidates)]
+
     def match(self, kept: Sequence[int], level: int) -> NewMatches:
+        if frozenset(kept) in self._barren:
+            return _NONE
         db = self._db
-        masks = {f"k{word}": mask for word, mask in enumerate(self._layout.mask(kept).tolist()) if mask}
-        found = db.create(
-            "found",
-            f"""WITH tempgroups AS (
-  SELECT {", ".join(f"{k} & {mask} AS a{k}" for k, mask in masks.items())}, min(pos) AS head
-  FROM {self._rows} AS s
-  GROUP BY {", ".join(f"{k} & {mask}" for k, mask in masks.items())}
-  HAVING sum(t) > 0 AND sum(t) < count(*){" AND sum(own) > 0" * self._replaces})
-SELECT head, s.* FROM {self._rows} AS s JOIN tempgroups AS q
-  ON {" AND ".join(f"q.a{k} = (s.{k} & {mask})" for k, mask in masks.items())}""",
-        )
-        counts = (
-            "count(CASE WHEN t = 1 AND own = 1 THEN 1 END), count(CASE WHEN t = 0 AND own = 1 THEN 1 END)"
-        )
-        new = NewMatches(*db.rows(f"SELECT {counts}, count(CASE WHEN pos = head THEN 1 END) FROM {found}")[0])
+        found = db.create("found", self._matching_statement(kept))
+        by_arm = ", ".join(f"count(CASE WHEN t = {t} AND own = 1 THEN 1 END)" for t in (1, 0))
+        new = NewMatches(*db.rows(f"SELECT {by_arm}, count(CASE WHEN pos = head THEN 1 END) FROM {found}")[0])
         if new.groups:
             db.append(self._members, f"SELECT {level} AS level, head, pos, t, own FROM {found}")
             if self._replaces:
                 db.append(self._matched, f"SELECT {self._columns} FROM {found} WHERE own = 1")
-            before = self._unmatched
-            self._unmatched = db.create(
-                "unmatched",
-                f"SELECT * FROM {before} AS s WHERE NOT EXISTS (SELECT 1 FROM {found} AS f WHERE f.pos = s.pos)",
-            )
-            db.drop(before)
+            else:
+                self._n_rows -= new.treated + new.control
+            self._unmatched = db.without(self._unmatched, found)
         db.drop(found)
         return new
 
-    def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
-        keys = key_columns(self._layout)
-        masks = ", ".join(
-            f"({i}, {', '.join(f'CAST({m} AS BIGINT)' for m in self._layout.mask(set(kept) - {j}).tolist())})"
-            for i, j in enumerate(candidates)
-        )
-        rows = self._db.rows(f"""SELECT i, sum(c), sum(n) FROM (SELECT i, sum(own * (1 - t)) AS c, sum(own * t) AS n
-FROM {self._rows} AS s CROSS JOIN (VALUES {masks}) AS m (i, {", ".join("m" + k for k in keys)})
-GROUP BY i, {", ".join(f"{k} & m{k}" for k in keys)} HAVING sum(t) > 0 AND sum(t) < count(*)) AS g GROUP BY i""")
-        counts = np.zeros((len(candidates), 2), np.int64)
-        for i, control, treated in rows:
-            counts[i] = control, treated
-        return counts
+    def _matching_statement(self, kept: Sequence[int]) -> str:
+        masks = {f"k{word}": mask for word, mask in enumerate(self._layout.mask(kept).tolist()) if mask}
+        rows = self._rows[1:-1]
+        if self._n_rows > self._db.cheap_rows:
+            rows = meeting_other_arm(self._db, self._rows, [f"({{0}}.{k} & {m})" for k, m in masks.items()])
+        return f"""WITH s AS ({rows}),
+tempgroups AS (
+  SELECT {", ".join(f"{k} & {mask} AS a{k}" for k, mask in masks.items())}, min(pos) AS head
+  FROM s
+  GROUP BY {", ".join(f"{k} & {mask}" for k, mask in masks.items())}
+  HAVING sum(t) > 0 AND sum(t) < count(*){" AND sum(own) > 0" * self._replaces})
+SELECT head, s.* FROM s JOIN tempgroups AS q
+  ON {" AND ".join(f"q.a{k} = (s.{k} & {mask})" for k, mask in masks.items())}"""
 
     def finish(self) -> str:
         """The table of members. The others go."""

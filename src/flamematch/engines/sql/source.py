@@ -26,7 +26,7 @@ class SqlSource(ABC):
     relation: str
     has_positions = True
     has_gaps = False  # `pos` rises with the rows, but may skip numbers
-    index: pd.Index | None = None  # of a pandas frame
+    frame: pd.DataFrame | None = None  # the rows, if they are in memory too
 
     def __init__(self, db: Database) -> None:
         self.db = db

@@ -22,24 +22,22 @@ _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 class FrameUpload(SqlSource):
     """Only the columns in use are sent. Objects and text go as numbers, whose meaning stays in Python."""
 
+    frame: pd.DataFrame
+
     def __init__(self, db: Database, table: Table) -> None:
         super().__init__(db)
-        self._frame = table.frame.copy(deep=False)
-        self.columns, self.n_rows, self.index = (
-            table.frame.columns.tolist(),
-            len(table.frame),
-            table.frame.index,
-        )
+        self.frame = table.frame.copy(deep=False)
+        self.columns, self.n_rows = table.frame.columns.tolist(), len(table.frame)
         self.notes, self.label_codes = table.notes, table.codes
 
     def _stage(self, names: Sequence[Hashable]) -> list[Field]:
-        staged = [_staged_series(self._frame[name], f"c{i}") for i, name in enumerate(names)]
+        staged = [_staged_series(self.frame[name], f"c{i}") for i, name in enumerate(names)]
         arrays = {field.sql: array for field, array in staged if array is not None}
         self.relation = self.db.upload(pa.table(arrays | {"pos": np.arange(self.n_rows, dtype=np.int64)}))
         return [field for field, _ in staged]
 
     def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
-        yield self._frame
+        yield self.frame
 
 
 def _staged_series(series: pd.Series, sql: str) -> tuple[Field, pa.Array | None]:

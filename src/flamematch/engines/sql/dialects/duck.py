@@ -46,6 +46,7 @@ class DuckDB(Database):
     text_number = "CAST('0x' || substr(md5({0}), 1, 15) AS BIGINT)"
     quotient = "({0} // {1})"
     each_of = "unnest([{0}])"
+    semi_join = "SEMI JOIN {0} ON {1}"
     columns_per_scan = 1  # a column store reads only the column that it groups by
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
@@ -102,6 +103,9 @@ class DuckDB(Database):
         table = self.create("upload", f"SELECT * FROM {view}")
         self.drop(view)
         return table
+
+    def fingerprint(self, expressions: list[str]) -> list[str]:
+        return [f"hash({', '.join(expressions)})"]
 
     def scan_parquet(self, path: str, n_columns: int) -> str:
         names = ", ".join(f"c{i}" for i in range(n_columns))

@@ -48,6 +48,7 @@ class Spark(Database):
     text_number = "CAST(conv(substr(md5({0}), 1, 15), 16, 10) AS BIGINT)"
     quotient = "({0} DIV {1})"
     each_of = "explode(array({0}))"
+    cheap_rows = 5_000_000
 
     def __init__(self, session: SparkSession, options: Options) -> None:
         refuse_options(
@@ -126,7 +127,7 @@ class Spark(Database):
         table = self.create(
             purpose, f"SELECT *, monotonically_increasing_id() AS serial FROM ({query} ORDER BY {order}) AS q"
         )
-        part = f"serial >> {_ROW_BITS}"
+        part = f"shiftright(serial, {_ROW_BITS})"  # Spark cannot parse >> after array(...)
         sizes = dict(self.rows(f"SELECT {part}, count(*) FROM {table} GROUP BY 1"))
         starts = accumulate((sizes.get(n, 0) for n in range(max(sizes, default=0))), initial=0)
         start = f"array({', '.join(f'{n}L' for n in starts)})[CAST({part} AS INTEGER)]"

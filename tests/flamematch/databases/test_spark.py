@@ -1,0 +1,83 @@
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pyarrow as pa
+import pytest
+from database_contract import assert_exported, assert_same_matches, awkward_table
+
+import flamematch
+from flamematch import InputError
+
+pytestmark = pytest.mark.xdist_group("spark")
+
+ON_A_CLUSTER = """
+import flamematch, pandas as pd
+from database_servers import TINY_SPARK, spark_session
+
+settings = TINY_SPARK | {
+    "sql_shuffle_partitions": 3,
+    "locality_wait": 0,
+    "executor_memory": "512m",
+    "executor_extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+}
+with spark_session("local-cluster[2,1,512]", **settings) as spark:
+    data = spark.range(60, numPartitions=2).selectExpr("id", "id % 7 AS x", "id % 2 AS t", "sqrt(id) AS y")
+    options = {"id_column": "id", "holdout": 0.2}
+    found = flamematch.match(data, "t", "y", engine=spark, **options)
+    expected = flamematch.match(data.toArrow().to_pandas().set_index("id", drop=False), "t", "y", **options)
+    pd.testing.assert_frame_equal(found.units, expected.units)
+    assert spark.sparkContext._jsc.sc().getExecutorMemoryStatus().size() == 3  # the driver and two executors
+"""
+
+
+def run(data, engine, **options):
+    return flamematch.match(data, "Treated?", "y", engine=engine, epsilon=math.inf, max_levels=1, **options)
+
+
+def leftovers(spark):
+    views = {row.viewName for row in spark.sql("SHOW VIEWS").collect()}
+    return views, set(spark.sparkContext._jsc.getPersistentRDDs().keys())
+
+
+def test_a_table_is_matched_exported_and_cleaned_up(spark):
+    rows = awkward_table().astype({"t": "datetime64[us]"})
+    table = spark.createDataFrame(pa.Table.from_pandas(rows)).repartition(2)
+    table = table.withColumns(
+        {"group": table["group"].cast("STRING COLLATE UTF8_LCASE"), "t": table["t"].cast("DATE")}
+    )
+    table.createTempView("people")
+    views, checkpoints = leftovers(spark)
+    expected = run(rows.sort_values("Key").set_index("Key", drop=False), "bit", id_column="Key")
+    with run("people", spark, id_column="Key") as result:
+        assert_same_matches(result, expected)
+        result.export("groups", "found")
+        with pytest.raises(InputError, match="already a table"):
+            result.export("units", "found")
+    assert_exported(spark.table("found").orderBy("group").toArrow().to_pandas(), expected.groups)
+    with pytest.raises(InputError, match="id_column"):
+        run(table, spark)
+    with pytest.raises(InputError, match="no table 'nobody' in Spark"):
+        run("nobody", spark)
+    views_after, checkpoints_after = leftovers(spark)
+    assert views_after <= views and checkpoints_after <= checkpoints
+
+
+def test_separate_executors(java, tmp_path):
+    import pyspark
+
+    # Workers write under Spark's home, so it gets one of its own.
+    for name in ("bin", "jars", "python"):
+        (tmp_path / name).symlink_to(Path(pyspark.__file__).parent / name)
+    environment = os.environ | {"SPARK_HOME": str(tmp_path), "PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run(
+        [sys.executable, "-c", ON_A_CLUSTER],
+        env=environment,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=280,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]

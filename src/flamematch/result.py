@@ -165,7 +165,7 @@ class Result:
         return balance_table(self._record, self._totals, checked_estimand(estimand))
 
     def plot_balance(self, estimand: str = "ate", *, max_rows: int = 30) -> "Figure":
-        """A Love plot of `balance`. Of a longer table it shows the rows least balanced before or after."""
+        """A Love plot of `balance`. Of a longer table it shows the largest differences, before or after."""
         from flamematch.presenting import plots
 
         check_whole("max_rows", max_rows, 1)

@@ -48,7 +48,7 @@ def balance_table(record: Record, totals: Totals, estimand: str) -> pd.DataFrame
     scale = _scale(before, variances, a)
     columns: dict[str, np.ndarray] = {}
     for when, means in [("before", before), ("after", after)]:
-        smd = (means[:, 1] - means[:, 0]) / scale
+        smd = ((means[:, 1] - means[:, 0]) / scale).round(12) + 0.0  # so that exact balance reads 0
         columns |= {f"treated_{when}": means[:, 1], f"control_{when}": means[:, 0], f"smd_{when}": smd}
     names = pd.Index([covariate.name for covariate in covariates], dtype=object, tupleize_cols=False)
     codes, categories = pd.factorize(np.array(labels, object))
@@ -87,6 +87,10 @@ def _ratio(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 def least_balanced(balance: pd.DataFrame, most: int) -> pd.DataFrame:
     """At most so many rows, in their order: by turns the worst after matching and the worst before."""
+    if len(balance) > most:  # of two categories, the first only mirrors the second
+        owners, is_mean = balance.index.codes[0], balance.index.get_level_values(1) == MEAN_LABEL
+        is_first = np.diff(owners, prepend=-1) != 0
+        balance = balance[~is_first | is_mean | (np.bincount(owners)[owners] != 2)]
     ranks = balance[["smd_after", "smd_before"]].abs().rank(ascending=False, method="first").to_numpy()
     turns = np.fmin(2 * ranks[:, 0], 2 * ranks[:, 1] + 1)
     return balance.take(np.sort(np.argsort(turns, kind="stable")[:most]))

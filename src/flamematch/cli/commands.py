@@ -89,9 +89,12 @@ def _spark_session() -> Any:
     except ImportError:
         raise InputError("--engine spark needs pyspark: install flamematch with its spark extra.") from None
     try:
-        return SparkSession.builder.config("spark.ui.showConsoleProgress", "false").getOrCreate()
+        session = SparkSession.builder.config("spark.ui.showConsoleProgress", "false").getOrCreate()
     except PySparkException as error:
         raise DatabaseError(f"Spark did not start; check that Java is installed. {error}") from None
+    if hasattr(session, "sparkContext"):  # a remote session has none, and logs elsewhere
+        session.sparkContext.setLogLevel("ERROR")  # it warns of every checkpoint that is given up
+    return session
 
 
 def _check_presenting(typed: dict[str, Any], sources: list[object]) -> None:

@@ -51,7 +51,9 @@ def plot_balance(balance: pd.DataFrame, estimand: str, most: int) -> Figure:
     axes.set_yticks(rows, labels, fontsize=9, **_LITERAL)
     axes.set_ylim(len(shown) - 0.4, -0.6)
     axes.set_xlabel("Standardised difference, treated less control")
-    part = f": the {len(shown):,} least balanced of {len(balance):,} rows" * (len(shown) < len(balance))
+    part = f": the largest differences ({len(shown):,} of {len(balance):,} rows)" * (
+        len(shown) < len(balance)
+    )
     figure.suptitle(f"Balance for the {estimand.upper()}{part}")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

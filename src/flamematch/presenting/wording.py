@@ -44,10 +44,10 @@ def number(value: float | None, error: float | None = None) -> str:
     """To the decimal place of the error's third digit, or else to four digits."""
     if value is None or math.isnan(value):
         return "-"
-    if value and not 1e-6 < abs(value) < 1e15:
-        return f"{value:.4g}"
     is_usable = error is not None and 1e-7 * abs(value) < error < math.inf
     scale = error if error and is_usable else abs(value) / 10 or 100
+    if scale < 1e-7 or abs(value) >= 1e15:
+        return f"{value:.4g}"
     text = f"{value:z,.{min(max(2 - math.floor(math.log10(scale)), 0), 10)}f}"
     return text if is_usable or "." not in text else text.rstrip("0").removesuffix(".")
 

@@ -1,6 +1,6 @@
 """The three things that a result writes: its folder, its report, and one of its tables."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -29,7 +29,7 @@ def save(
     matched_data: bool,
 ) -> None:
     """Fill an empty folder."""
-    write_csv(_labelled_units(record, matches), folder / "units.csv")
+    write_csv(with_index(_under_ids(record, matches)), folder / "units.csv")
     write_csv(tables.group_chunks(record, matches), folder / "groups.csv")
     write_csv([tables.levels_table(record)], folder / "levels.csv")
     if matched_data:
@@ -58,11 +58,8 @@ def export(
         raise InputError(f"The file to export to must end in .parquet, which {destination} does not.")
     with new_file(destination, lambda existing: False) as partial:
         if not matches.export(table, str(partial), kept):
-            is_units = table == "units"
-            write_parquet(
-                _labelled_units(record, matches) if is_units else tables.group_chunks(record, matches),
-                partial,
-            )
+            units, groups = with_index(tables.unit_chunks(matches)), tables.group_chunks(record, matches)
+            write_parquet(units if table == "units" else groups, partial)
 
 
 def _is_report(path: Path) -> bool:
@@ -70,11 +67,11 @@ def _is_report(path: Path) -> bool:
         return SIGNATURE.encode() in file.read(1024)
 
 
-def _labelled_units(record: Record, matches: Matches) -> Iterator[pd.DataFrame]:
-    """Each unit after its id, where there is an id column, or else after its label in the index."""
-    units: Iterable[pd.DataFrame] = tables.unit_chunks(matches)
-    name = record.plan.id_column
-    if name is not None and record.settings["engine"] == "bit":  # in a database, the ids are the index
-        ids = pd.Index(tables.joined(matches.chunks("rows"))[name])
-        units = [tables.joined(units).set_axis(ids)]
-    return with_index(units)
+def _under_ids(record: Record, matches: Matches) -> Iterator[pd.DataFrame]:
+    """The units under the id column, if there is one: a row number says little outside Python."""
+    name, ids, start = record.plan.id_column, None, 0
+    for units in tables.unit_chunks(matches):
+        if ids is None and name not in (None, units.index.name):
+            ids = pd.Index(tables.joined(rows[[name]] for rows in matches.chunks("rows"))[name])
+        yield units if ids is None else units.set_axis(ids[start : start + len(units)])
+        start += len(units)

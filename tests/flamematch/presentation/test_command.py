@@ -111,12 +111,16 @@ def test_nobody_matched_is_an_answer_with_its_reason():
 
 
 def test_both_engines_save_the_same_result_and_show_reads_it(tmp_path):
+    clinic().assign(id=range(1600, 1000, -1)).to_csv("study.csv", index=False)
     for engine in ("bit", "duckdb"):
-        printed = summary_of(*MATCH, "--replace", "--engine", engine, "--out", engine, "--matched-data")
+        printed = summary_of(
+            *MATCH, "--replace", "--id-column", "id", "--engine", engine, "--out", engine, "--matched-data"
+        )
         assert json.loads((tmp_path / engine / "summary.json").read_bytes()) == printed
         assert summary_of("show", engine)["att"] == pytest.approx(printed["att"])
     for name in ("units.csv", "groups.csv", "levels.csv", "matched.csv"):
         pd.testing.assert_frame_equal(pd.read_csv(f"duckdb/{name}"), pd.read_csv(f"bit/{name}"))
+    assert pd.read_csv("duckdb/units.csv")["id"].tolist() == list(range(1600, 1000, -1))
     pd.testing.assert_frame_equal(flamematch.load("duckdb").balance(), flamematch.load("bit").balance())
 
 

@@ -103,8 +103,8 @@ def test_a_long_balance_table_is_cut_to_its_worst_rows(awkward):
     balance, axes = awkward.balance(), awkward.plot_balance(max_rows=4).axes[0]
     drawn = {line.get_label(): np.abs(line.get_xdata()) for line in axes.lines}
     assert len(axes.get_yticks()) == 4
-    assert drawn["after matching"].max() == balance["smd_after"].abs().max()
-    assert drawn["before matching"].max() == balance["smd_before"].abs().max()
+    assert drawn["after matching"].max() == pytest.approx(balance["smd_after"].abs().max())
+    assert drawn["before matching"].max() == pytest.approx(balance["smd_before"].abs().max())
 
 
 def test_very_many_groups_are_drawn_as_a_density_that_counts_each_once():
@@ -121,6 +121,7 @@ def test_very_many_groups_are_drawn_as_a_density_that_counts_each_once():
         (1234567.8, None, "1,234,568"),
         (3.5, 0.0, "3.5"),
         (-0.0001, 5.0, "0.00"),
+        (4e-16, 0.1, "0.000"),
         (2e-9, 1e-9, "2e-09"),
         (None, None, "-"),
     ],

@@ -20,7 +20,7 @@ claims:
     check: { above: 2 }
     note: >-
       That level's median over the largest one before it. Without replacement, what is left of a cell is all
-      of one arm, so after one more drop each arm of a group still comes from a single cell, and cannot vary.
+      of one arm, so after one more drop each arm of a group still comes from one cell and spreads no further.
   - claim: The bound rises sharply as relevant covariates are dropped
     paper: a sharp increase
     measurement: largest_rise

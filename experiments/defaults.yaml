@@ -1,4 +1,4 @@
-# The study behind flamematch's default C and epsilon. It is not part of the paper.
+# The study behind flamematch's default C, epsilon and holdout. It is not part of the paper.
 seeds: [0, 1, 2, 3, 4]
 
 designs:
@@ -22,6 +22,8 @@ rules:
   epsilon 0.25 S from the start: { epsilon: 0.25 }
   C = 0.01 S: { C: 0.01 }
   C = 0.25 S: { C: 0.25 }
+  a 10% holdout: { holdout: 0.1 }
+  a 30% holdout: { holdout: 0.3 }
   C = 0.1, PE may rise 25%: { raw_C: 0.1, pe_rise: 0.25 }
 
 quick:

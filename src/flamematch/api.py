@@ -8,6 +8,7 @@ from flamematch.options import Options, as_names, is_number
 from flamematch.reading.options import ReadOptions
 from flamematch.result import Result
 from flamematch.running import run
+from flamematch.saving.destination import input_files
 
 
 def match(
@@ -47,7 +48,7 @@ def match(
         outcome: A column of numbers, or of two values.
         covariates: The columns to match on. By default, every other column that is not empty or an id.
         holdout: The rows that show which covariates predict the outcome: a second table, or a share of
-            `data`, which is then not matched. By default a seeded 30% of each arm.
+            `data`, which is then not matched. By default a seeded 20% of each arm.
         C: What new matches are worth against prediction error (PE), in its units. By default, scale-free.
         epsilon: How far PE may rise above that with all covariates; `math.inf` never stops. By default,
             scale-free.
@@ -109,7 +110,7 @@ def match(
     )
     opened = open_engine(engine, data, None if is_share else holdout, options)
     try:
-        return Result(run(opened, options, progress), opened.finish())
+        return Result(run(opened, options, progress), opened.finish(), input_files(data, holdout))
     except BaseException:
         opened.close()
         raise

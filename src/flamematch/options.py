@@ -13,7 +13,7 @@ ALGORITHMS = ("flame", "dame", "hybrid")
 MISSING_RULES = ("category", "never", "drop", "impute")
 MODELS = ("ridge", "forest", "boosting")
 ESTIMANDS = ("ate", "att", "atc")
-DEFAULT_HOLDOUT_SHARE = 0.3
+DEFAULT_HOLDOUT_SHARE = 0.2
 
 
 @dataclass(frozen=True)

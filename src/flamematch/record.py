@@ -8,6 +8,7 @@ import numpy as np
 
 from flamematch.encoding.plan import Plan
 from flamematch.engines.protocol import RowCounts
+from flamematch.error_models.ridge import Uncertainty
 from flamematch.search.state import Level
 
 
@@ -17,6 +18,7 @@ class HoldoutFit:
     pe_all: float
     pe_unseen: float
     effects: Sequence[Sequence[np.ndarray]]  # [arm][covariate][code]: its part in the ridge's prediction
+    uncertainty: Uncertainty  # of `effects`
     rows: Sequence[int]  # [arm]
     pooled: Mapping[
         int, float

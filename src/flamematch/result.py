@@ -1,7 +1,8 @@
 """The result of a match, and everything that can be asked of it."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -32,8 +33,8 @@ class Result:
     After a run in a database it holds temporary tables there, until `close` or the end of a `with` block.
     """
 
-    def __init__(self, record: Record, matches: Matches) -> None:
-        self._record, self._matches = record, matches
+    def __init__(self, record: Record, matches: Matches, inputs: Sequence[Path] = ()) -> None:
+        self._record, self._matches, self._inputs = record, matches, inputs
         self._totals = Totals(matches)
 
     @cached_property
@@ -226,7 +227,7 @@ class Result:
         from flamematch.saving import writing
 
         summary = self.summary(**shown)
-        with new_folder(folder) as empty:
+        with new_folder(folder, self._inputs) as empty:
             writing.save(self._record, self._matches, summary, self._report(summary), empty, matched_data)
 
     def export(self, table: Literal["units", "groups"], destination: PathLike) -> None:

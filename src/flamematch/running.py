@@ -58,7 +58,7 @@ def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[Erro
         model = CrossValidatedModel(options.model, features, *engine.holdout_rows(), options.seed)
     rows = [moments.n for moments in arms]
     return model, HoldoutFit(
-        model.pe_none, model.pe_all, model.pe_unseen, ridge.effects, rows, features.pooled
+        model.pe_none, model.pe_all, model.pe_unseen, ridge.effects, ridge.uncertainty, rows, features.pooled
     )
 
 

@@ -159,3 +159,22 @@ def test_a_question_that_has_no_answer_is_refused(outcomes, question, message):
     result = match(table_of([(0, 1, outcomes[0]), (0, 0, outcomes[1])]), "treated", "outcome")
     with pytest.raises(InputError, match=message):
         result.effect(**question)
+
+
+def test_adjusted_intervals_allow_for_the_error_of_the_holdout_s_model():
+    """The arms do not overlap on the dropped covariate, so the adjustment rests wholly on the holdout."""
+    rng = np.random.default_rng(0)
+
+    def table(overlap, rows=400):
+        treated, a = np.arange(rows) % 2, rng.integers(4, size=rows)
+        b = treated ^ (rng.random(rows) < overlap)
+        return pd.DataFrame(
+            {"a": a, "b": b, "treated": treated, "outcome": a + 3 * b + rng.normal(size=rows)}
+        )
+
+    hits, draws = np.zeros(2), 400
+    for _ in range(draws):
+        result = match(table(0), "treated", "outcome", holdout=table(0.15), exact="a", epsilon=math.inf)
+        effects = [result.effect(estimand, adjust=True) for estimand in ("ate", "att")]
+        hits += [effect.ci_low <= 0 <= effect.ci_high for effect in effects]
+    assert ((hits >= 0.93 * draws) & (hits <= 0.98 * draws)).all(), hits / draws

@@ -175,10 +175,10 @@ def test_the_holdout_is_a_seeded_share_of_each_arm(noisy):
         return run(data, max_levels=0, **options).units["status"].eq("holdout").sort_index()
 
     first = held_out(noisy)
-    assert first.groupby(noisy["treated"]).mean().tolist() == [0.3, 0.3]
+    assert first.groupby(noisy["treated"]).mean().tolist() == [0.2, 0.2]
     assert held_out(noisy, holdout=0.1).sum() == 60
     assert first.equals(held_out(noisy))
-    assert 35 < (first & held_out(noisy, seed=1)).sum() < 75  # 54 are expected of independent draws
+    assert 10 < (first & held_out(noisy, seed=1)).sum() < 40  # 24 are expected of independent draws
     for ids in (noisy.index * -(10**15), "unit " + noisy.index.astype(str)):
         named = noisy.assign(who=ids)
         assert held_out(named, id_column="who").equals(held_out(named[::-1], id_column="who"))

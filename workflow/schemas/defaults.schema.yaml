@@ -28,6 +28,7 @@ properties:
         epsilon: { $ref: "#/$defs/amount" }
         wide_epsilon: { $ref: "#/$defs/amount" }
         enough_treated: { $ref: "#/$defs/amount" }
+        holdout: { $ref: "#/$defs/amount" }
         raw_C: { $ref: "#/$defs/amount" }
         pe_rise: { $ref: "#/$defs/amount" }
 $defs:

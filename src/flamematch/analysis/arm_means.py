@@ -17,6 +17,7 @@ class ArmMeans:
     control: float
     units: int  # that the estimate describes
     variance: Callable[[float, float], Parts]  # of u * treated - v * control, given u and v
+    model_variance: float = 0.0  # what a regression adjustment adds to that of the difference
 
 
 def weight_terms(estimand: str) -> tuple[np.ndarray, np.ndarray]:

@@ -1,9 +1,10 @@
 """Average effects with standard errors and intervals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
+from flamematch.analysis.adjustment import adjustment
 from flamematch.analysis.arm_means import ArmMeans, Parts, from_reuse_sums, from_size_classes
 from flamematch.engines.protocol import Breakdown, Matches
 from flamematch.errors import InputError
@@ -69,7 +70,10 @@ def arm_means(record: Record, matches: Matches, question: Question, by: int | No
         raise InputError(
             f"The {question.measure} needs an outcome of 0 and 1, which {record.plan.outcome.name!r} is not."
         )
-    breakdown = Breakdown(by, _offsets(record, question.estimand) if question.adjust else None)
+    offsets, model_variance = (
+        adjustment(record, matches, question.estimand) if question.adjust else (None, 0.0)
+    )
+    breakdown = Breakdown(by, offsets)
     classes = matches.size_classes(breakdown)
     subgroups = [(0, classes)] if by is None else classes.groupby("subgroup")
     means = {int(code): from_size_classes(rows, question.estimand) for code, rows in subgroups}
@@ -79,18 +83,9 @@ def arm_means(record: Record, matches: Matches, question: Question, by: int | No
                 means.pop(code, None)
             elif not (sums["lone"].all() and sums["k"].equals(sums["own"])):  # plain pairs reuse nobody
                 means[code] = from_reuse_sums(sums, question.estimand)
-    return {code: found for code, found in means.items() if found.units}
-
-
-def _offsets(record: Record, estimand: str) -> list:
-    """The holdout's model of the outcome that is not observed: for the treated, the control arm's."""
-    if record.fit is None:
-        raise InputError("adjust needs a model fitted on a holdout, and this run had no holdout.")
-    treated_share = record.matched_treated / (record.matched_treated + record.matched_control)
-    share = {"ate": treated_share, "att": 1.0, "atc": 0.0}[estimand]
-    return [
-        share * control + (1 - share) * treated for control, treated in zip(*record.fit.effects, strict=True)
-    ]
+    return {
+        code: replace(found, model_variance=model_variance) for code, found in means.items() if found.units
+    }
 
 
 def to_effect(means: ArmMeans, question: Question) -> Effect:
@@ -105,7 +100,7 @@ def to_effect(means: ArmMeans, question: Question) -> Effect:
         centre, slopes = math.log(p1 / p0), (1 / p1, 1 / p0)
     else:
         centre, slopes = math.log(p1 * (1 - p0) / (p0 * (1 - p1))), (1 / (p1 * (1 - p1)), 1 / (p0 * (1 - p0)))
-    parts = means.variance(*slopes)
+    parts = [*means.variance(*slopes), (means.model_variance, math.inf)]
     std_error = math.sqrt(sum(part for part, _ in parts))
     margin = std_error * _critical_value(parts, question.confidence)
     ends = [centre, centre - margin, centre + margin]

@@ -12,6 +12,7 @@ from flamematch.record import HoldoutFit, Record
 LEAST_MATCHED = 0.75  # of the eligible treated
 LEAST_EXPLAINED = 0.02  # of the outcome's variance, on unseen rows
 LEAST_HOLDOUT_ROWS = 30  # in each arm
+MOST_LOST, MOST_MATCHED_LOOSELY = 0.05, 0.1  # of what the covariates explain; of the matched units
 MOST_POOLED = 0.5  # of a covariate's rows
 MOST_DETERMINED = 0.7  # of the treatment's variance, by one covariate
 # A restated outcome dwarfs the other covariates. Bins lose some of its variance, and a flag for rare extreme
@@ -25,7 +26,8 @@ def find_warnings(record: Record, totals: Totals) -> list[str]:
     if record.fit is not None:
         warnings += _restated_outcome(record, record.fit)
         if record.plan.order is None and record.plan.droppable:
-            warnings += [*_weak_model(record.fit), *_pooled_categories(record, record.fit)]
+            warnings += [*_weak_model(record.fit)] or _loose_matches(record, record.fit)
+            warnings += _pooled_categories(record, record.fit)
     return warnings
 
 
@@ -93,6 +95,18 @@ def _weak_model(fit: HoldoutFit) -> Iterator[str]:
             f"The covariates barely predict the outcome: they explain under {LEAST_EXPLAINED:.0%} of its "
             "variance on unseen rows, so the order of the drops is largely chance. Put known confounders "
             "in `exact`, and check the balance."
+        )
+
+
+def _loose_matches(record: Record, fit: HoldoutFit) -> Iterator[str]:
+    highest = fit.pe_all + MOST_LOST * (fit.pe_none - fit.pe_all)
+    units = sum(level.treated + level.control for level in record.levels if level.step.pe > highest)
+    matched = record.matched_treated + record.matched_control
+    if units > MOST_MATCHED_LOOSELY * matched:
+        yield (
+            f"{units / matched:.0%} of the matched units were matched only after covariates that predict the "
+            "outcome had been dropped. Their own effects are unreliable, and the averages may be biased. Check "
+            "the balance and try `adjust`; a smaller `epsilon` matches fewer units, more exactly."
         )
 
 

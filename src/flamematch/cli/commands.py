@@ -1,6 +1,5 @@
 """`flamematch match` and `flamematch show`."""
 
-import glob
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -100,13 +99,9 @@ def _spark_session() -> Any:
 def _check_presenting(typed: dict[str, Any], sources: list[object]) -> None:
     """Refuse now what would otherwise fail only after the matching."""
     if typed["out"] is not None:
-        from flamematch.saving.destination import check_folder
+        from flamematch.saving.destination import check_folder, input_files
 
-        patterns = [
-            str(Path(source).expanduser()) for source in sources if isinstance(source, str) and source
-        ]
-        inputs = [found for text in patterns for found in (text, *glob.glob(text, recursive=True))]  # noqa: PTH207
-        check_folder(typed["out"], inputs)
+        check_folder(typed["out"], input_files(*sources))
     elif typed["matched_data"]:
         raise InputError("--matched-data writes matched.csv into the folder of --out, so give --out too.")
     from flamematch.presenting.summary import View

@@ -61,7 +61,7 @@ COLUMNS = [
 SEARCH = [
     _flag(
         "--holdout",
-        "The rows that show which covariates matter: a share of DATA, or a second table. Default: 0.3.",
+        "The rows that show which covariates matter: a share of DATA, or a second table. Default: 0.2.",
         metavar="SHARE|TABLE",
         callback=parsing.share_or_table,
     ),

@@ -1,8 +1,4 @@
-"""The default error model: a ridge for each arm, fitted once from its Gram matrix and never refitted.
-
-The intercept is free, so a covariate's coefficients sum to 0. The fit therefore works on orthonormal contrasts,
-one fewer than the indicators, and is the same fit.
-"""
+"""The default error model: a ridge for each arm, fitted once from its Gram matrix and never refitted."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -11,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flamematch.engines.protocol import Moments
+from flamematch.error_models.contrasts import Contrasts
 from flamematch.error_models.downdating import errors_without, remove_coefficients
 from flamematch.error_models.features import Features
 
@@ -25,17 +22,35 @@ class _ArmFit:
     coefficients: np.ndarray
     objective: float  # the squared errors plus the penalty's share
     unseen_error: float
+    root: np.ndarray  # of the full model's inverse
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """How well the holdout pins down the full ridge. An arm's coefficients have covariance error x root root'."""
+
+    features: Sequence[np.ndarray]  # [covariate][code]
+    errors: Sequence[float]  # [arm]
+    roots: Sequence[np.ndarray]  # [arm], over contrasts
+
+    def variances(self, weights: Sequence[np.ndarray]) -> list[float]:
+        """For each arm, the variance of the sum of `weights[covariate][code]` times that category's effect."""
+        contrasts = Contrasts(np.array([np.ptp(by_code) + 1 for by_code in self.features]))
+        direction = contrasts.reduce(np.bincount(np.concatenate(self.features), np.concatenate(weights)))
+        pairs = zip(self.errors, self.roots, strict=True)
+        return [error * float(np.square(direction @ root).sum()) for error, root in pairs]
 
 
 class RidgeModel:
     def __init__(self, features: Features, arms: Sequence[Moments]) -> None:
-        self._contrasts = contrasts = _Contrasts(features.sizes)
+        contrasts = Contrasts(features.sizes)
         with _few_threads(contrasts.count):
             self._fits = [_fit(moments, contrasts) for moments in arms]
-        self.penalties = [fit.penalty for fit in self._fits]
         # For each arm and covariate, each category's part in the full model's prediction.
         expanded = [contrasts.expand(fit.coefficients) for fit in self._fits]
         self.effects = [[by_feature[codes] for codes in features.by_code] for by_feature in expanded]
+        errors, roots = [fit.unseen_error for fit in self._fits], [fit.root for fit in self._fits]
+        self.uncertainty = Uncertainty(features.by_code, errors, roots)
 
         self._owners = np.repeat(np.arange(len(features.sizes)), features.sizes - 1).tolist()
         self._places: list[list[int]] = [[] for _ in features.sizes]
@@ -43,7 +58,7 @@ class RidgeModel:
             self._places[owner].append(place)
         self.pe_none = sum(moments.squares / moments.n for moments in arms)
         self.pe_all = float(self.pe_without([()])[0])
-        self.pe_unseen = sum(fit.unseen_error for fit in self._fits)
+        self.pe_unseen = sum(errors)
 
     def pe_without(self, sets: Sequence[Sequence[int]]) -> np.ndarray:
         places: list[int] = []
@@ -73,31 +88,7 @@ class RidgeModel:
         self._places[covariate] = []
 
 
-class _Contrasts:
-    """For each covariate, the reflection that sends the constant to its first indicator, which is left out."""
-
-    def __init__(self, sizes: np.ndarray) -> None:
-        self._sizes, self._roots = sizes, np.sqrt(sizes)
-        self._firsts = np.cumsum(sizes) - sizes
-        self._others = np.delete(np.arange(sizes.sum()), self._firsts)
-        self.count = len(self._others)
-
-    def reduce(self, by_feature: np.ndarray) -> np.ndarray:
-        """Along the last axis."""
-        totals = np.add.reduceat(by_feature, self._firsts, axis=-1)
-        shared = (totals / self._roots + by_feature[..., self._firsts]) / (self._roots + 1)
-        return by_feature.take(self._others, axis=-1) - np.repeat(shared, self._sizes - 1, axis=-1)
-
-    def expand(self, by_contrast: np.ndarray) -> np.ndarray:
-        by_feature = np.zeros(self._sizes.sum())
-        by_feature[self._others] = by_contrast
-        shared = np.add.reduceat(by_feature, self._firsts) / (self._roots + 1)
-        by_feature -= np.repeat(shared / self._roots, self._sizes)
-        by_feature[self._firsts] -= shared
-        return by_feature
-
-
-def _fit(moments: Moments, contrasts: _Contrasts) -> _ArmFit:
+def _fit(moments: Moments, contrasts: Contrasts) -> _ArmFit:
     """Choose the penalty by generalised cross-validation."""
     n = moments.n
     totals = contrasts.reduce(moments.pair_counts.diagonal())
@@ -118,9 +109,9 @@ def _fit(moments: Moments, contrasts: _Contrasts) -> _ArmFit:
     coefficients = vectors @ (targets / shrunk[best])
     vectors /= np.sqrt(shrunk[best])
     unseen_error = min(float(scores[best]), moments.squares / n)
-    return _ArmFit(
-        n, float(PENALTIES[best]), vectors @ vectors.T, coefficients, objectives[best], unseen_error
-    )
+    inverse = vectors @ vectors.T
+    root = vectors.astype(np.float32)
+    return _ArmFit(n, float(PENALTIES[best]), inverse, coefficients, objectives[best], unseen_error, root)
 
 
 def _few_threads(size: int) -> AbstractContextManager[object]:

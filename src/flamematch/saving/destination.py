@@ -1,5 +1,6 @@
 """Where output may go, and how it gets there whole or not at all: written aside, then renamed into place."""
 
+import glob
 import os
 import secrets
 import shutil
@@ -20,13 +21,20 @@ def as_path(given: PathLike) -> Path:
     return Path(os.path.expanduser(given))  # noqa: PTH111 (Path.expanduser raises on "~name")
 
 
-def check_folder(given: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+def input_files(*sources: object) -> list[Path]:
+    """The files that these sources name, by path or by pattern."""
+    named = [os.path.expanduser(source) for source in sources if isinstance(source, str | os.PathLike)]  # noqa: PTH111
+    found = (name for text in named for name in (text, *glob.glob(text, recursive=True)))  # noqa: PTH207
+    return [Path(name).resolve() for name in found if os.path.isfile(name)]  # noqa: PTH113 (never raises)
+
+
+def check_folder(given: PathLike, inputs: Iterable[Path] = ()) -> None:
     """Refuse a folder that cannot be written, or whose replacement would lose anything but an old result."""
     folder = as_path(given)
     with _refusing(folder):
         real = _resolved(folder)
-        for source in map(Path, inputs):
-            if source.exists() and source.resolve().is_relative_to(real):
+        for source in inputs:
+            if source.is_relative_to(real):
                 raise InputError(
                     f"Saving to {folder} would overwrite the input {source}. Choose another folder."
                 )
@@ -76,9 +84,9 @@ def _check_writable(real: Path) -> None:
 
 
 @contextmanager
-def new_folder(given: PathLike) -> Iterator[Path]:
+def new_folder(given: PathLike, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """An empty folder to fill, which then takes the place of the one named."""
-    check_folder(given)
+    check_folder(given, inputs)
     folder = _resolved(as_path(given))
     folder.parent.mkdir(parents=True, exist_ok=True)
     partial, previous = _beside(folder, "partial"), _beside(folder, "previous")

@@ -1,5 +1,6 @@
 """The record of a run as JSON. Every key is spelt out here, so renaming a field never changes the format."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from flamematch.encoding.plan import Covariate, Outcome, Plan, Treatment
 from flamematch.engines.protocol import RowCounts
+from flamematch.error_models.ridge import Uncertainty
 from flamematch.record import HoldoutFit, Record
 from flamematch.saving.values import decode, decode_all, encode, encode_all
 from flamematch.search.state import Level, Step
@@ -49,7 +51,8 @@ def write_record(record: Record) -> Stored:
     }
 
 
-def read_record(stored: Stored) -> Record:
+def read_record(stored: Stored, roots: Mapping[str, np.ndarray]) -> Record:
+    """`roots` holds each arm's matrix of the ridge, flattened: it is too large for JSON."""
     treatment, outcome, rows = stored["treatment"], stored["outcome"], stored["rows"]
     plan = Plan(
         treatment=Treatment(
@@ -79,7 +82,7 @@ def read_record(stored: Stored) -> Record:
         ),
         levels=list(_read_levels(stored["levels"], len(plan.covariates))),
         stop_reason=stored["stop_reason"],
-        fit=None if stored["holdout_fit"] is None else _read_fit(stored["holdout_fit"]),
+        fit=None if stored["holdout_fit"] is None else _read_fit(stored["holdout_fit"], roots),
         settings={name: decode(value) for name, value in stored["settings"].items()},
     )
 
@@ -155,18 +158,26 @@ def _write_fit(fit: HoldoutFit) -> Stored:
         "pe_none": encode(fit.pe_none),
         "pe_all": encode(fit.pe_all),
         "pe_unseen": encode(fit.pe_unseen),
+        "features": [by_code.tolist() for by_code in fit.uncertainty.features],
+        "arm_errors": encode_all(fit.uncertainty.errors),
         "pooled": [encode_all(pair) for pair in fit.pooled.items()],
         **arms,
     }
 
 
-def _read_fit(stored: Stored) -> HoldoutFit:
+def _read_fit(stored: Stored, roots: Mapping[str, np.ndarray]) -> HoldoutFit:
     arms = stored["control"], stored["treated"]
+    side = math.isqrt(len(roots["control"]))
     return HoldoutFit(
         pe_none=decode(stored["pe_none"]),
         pe_all=decode(stored["pe_all"]),
         pe_unseen=decode(stored["pe_unseen"]),
         effects=[[np.array(decode_all(part), float) for part in arm["coefficients"]] for arm in arms],
+        uncertainty=Uncertainty(
+            features=[np.array(by_code) for by_code in stored["features"]],
+            errors=decode_all(stored["arm_errors"]),
+            roots=[roots[arm].reshape(side, side) for arm in ("control", "treated")],
+        ),
         rows=[arm["rows"] for arm in arms],
         pooled=dict(stored["pooled"]),
     )

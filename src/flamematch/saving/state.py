@@ -25,6 +25,7 @@ from flamematch.saving.values import dumps
 _STATUSES = np.array([Status.MATCHED, Status.UNMATCHED, Status.HOLDOUT, Status.EXCLUDED], np.int8)
 _UNITS = pa.schema({"status": pa.int8(), "group": pa.int64(), "treated": pa.int8(), "outcome": pa.float64()})
 _MEMBERS = pa.schema({"group": pa.int64(), "position": pa.int64()})
+_RIDGE = pa.schema({"control": pa.float32(), "treated": pa.float32()})
 _ROW_FILES = "data/rows-"
 
 
@@ -36,6 +37,9 @@ def write_state(record: Record, matches: Matches, folder: Path) -> None:
     units = (chunk.assign(status=places[chunk["status"]]) for chunk in matches.chunks("units"))
     _write_numbers(units, _UNITS, data / "units.parquet")
     _write_numbers(matches.chunks("codes"), _codes_schema(record), data / "codes.parquet")
+    if record.fit is not None:
+        roots = dict(zip(_RIDGE.names, (root.ravel() for root in record.fit.uncertainty.roots), strict=True))
+        _write_numbers([pd.DataFrame(roots)], _RIDGE, data / "ridge.parquet")
     if record.replace:
         _write_numbers(matches.chunks("members"), _MEMBERS, data / "members.parquet")
     for number, rows in enumerate(matches.chunks("rows")):
@@ -63,7 +67,10 @@ def _read_checked(folder: Path, files: Mapping[str, str]) -> tuple[Record, Match
             raise InputError(f"{folder} is damaged: {name} {fault}. Restore it, or run the match again.")
         return path
 
-    record = read_record(json.loads(checked("data/record.json").read_bytes()))
+    stored = json.loads(checked("data/record.json").read_bytes())
+    record = read_record(
+        stored, _read_numbers(checked("data/ridge.parquet")) if stored["holdout_fit"] else {}
+    )
     covariates = record.plan.covariates
     units, codes = (_read_numbers(checked(f"data/{name}.parquet")) for name in ("units", "codes"))
     members = _read_numbers(checked("data/members.parquet")) if record.replace else None

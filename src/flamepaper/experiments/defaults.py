@@ -66,11 +66,13 @@ def _binary_design(n_units: int, seed: int) -> Simulation:
 
 
 def match_by_rule(case: Case, rule: Settings, seed: int) -> flamematch.Result:
-    """A rule changes some of the default shares, or sets a raw C and an epsilon as a share of the first PE."""
+    """A rule changes the holdout or some default shares, or sets a raw C and a rise from the first PE."""
 
     def match(**options: Any) -> flamematch.Result:
         return flamematch.match(case.data, "treated", "outcome", seed=seed, threads=1, **options)
 
+    if "holdout" in rule:
+        return match(holdout=rule["holdout"])
     if "raw_C" in rule:
         first_pe = match(max_levels=0).levels["pe"][0]
         return match(C=rule["raw_C"], epsilon=rule["pe_rise"] * first_pe)

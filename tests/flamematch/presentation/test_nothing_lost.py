@@ -6,7 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from studies import clinic
 
+import flamematch
 from flamematch import InputError
 from flamematch.saving.destination import check_folder, new_file, new_folder
 from flamematch.saving.manifest import write_manifest
@@ -115,3 +117,11 @@ def test_an_input_and_the_working_folder_are_never_replaced(out, monkeypatch):
     monkeypatch.chdir(out)
     with pytest.raises(InputError, match="working folder"):
         check_folder(".")
+
+
+def test_saving_from_python_never_replaces_the_file_that_was_matched(tmp_path):
+    flamematch.match(clinic(), "t", "y").save(tmp_path / "out", matched_data=True)
+    again = flamematch.match(tmp_path / "out" / "matched.csv", "t", "y", covariates=["sex"])
+    with pytest.raises(flamematch.InputError, match="would overwrite the input"):
+        again.save(tmp_path / "out")
+    assert (tmp_path / "out" / "matched.csv").exists()

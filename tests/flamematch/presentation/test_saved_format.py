@@ -128,7 +128,9 @@ def test_a_result_with_nobody_matched_is_saved_and_loaded(tmp_path):
 def test_a_version_1_folder_still_gives_what_it_was_saved_with():
     result, saved = flamematch.load(VERSION_1), json.loads((VERSION_1 / "summary.json").read_bytes())
     for estimand in ("ate", "att", "atc"):
-        assert result.effect(estimand, adjust=True).estimate == pytest.approx(saved[estimand]["estimate"])
+        effect = result.effect(estimand, adjust=True)
+        assert effect.estimate == pytest.approx(saved[estimand]["estimate"])
+        assert effect.std_error == pytest.approx(saved[estimand]["std_error"])
     assert result.dropped == saved["dropped"]
     np.testing.assert_allclose(result.units["cate"], pd.read_csv(VERSION_1 / "units.csv")["cate"])
     table, written = result.matched_data(), pd.read_csv(VERSION_1 / "matched.csv", parse_dates=["seen"])

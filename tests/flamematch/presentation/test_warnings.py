@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from studies import clinic
 
@@ -43,3 +44,13 @@ def test_many_small_categories_neither_determine_treatment_nor_matter_once_exact
     assert not any(
         "'town'" in warning for warning in flamematch.match(frame, "t", "y", exact="town").warnings
     )
+
+
+def test_matches_made_after_a_covariate_that_matters_was_dropped_are_flagged():
+    holdout = pd.DataFrame({"a": [0, 0, 1, 1] * 40, "b": [0, 1] * 80, "t": [0] * 80 + [1] * 80})
+    holdout["y"] = 10 * holdout["a"] + 3 * holdout["b"]
+    data = pd.DataFrame({"a": 0, "b": [0, 0, 0, 1], "t": [0, 1, 0, 1], "y": 1.0})
+    data.loc[2:, "a"] = 1
+    loose, strict = (flamematch.match(data, "t", "y", holdout=holdout, epsilon=e) for e in (None, 0.1))
+    assert any(warning.startswith("50% of the matched units were matched only") for warning in loose.warnings)
+    assert not any("matched only after" in warning for warning in strict.warnings)

@@ -88,9 +88,8 @@ class MemoryMatches:
         if breakdown.by is None:
             return tally, np.zeros(tally.n_groups, np.int64)
         size = self.covariates[breakdown.by].size
-        groups, pieces = pd.factorize(
-            tally.groups.astype(np.int64) * size + self.codes(breakdown.by)[tally.positions]
-        )
+        cuts = tally.groups.astype(np.int64) * size + self.codes(breakdown.by)[tally.positions]
+        pieces, groups = np.unique(cuts, return_inverse=True)
         return replace(tally, groups=groups, n_groups=len(pieces)), pieces % size
 
     def size_classes(self, breakdown: Breakdown) -> pd.DataFrame:

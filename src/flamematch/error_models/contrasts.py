@@ -1,0 +1,30 @@
+"""Orthonormal contrasts: one fewer than a covariate's indicators.
+
+A ridge's intercept is free, so a covariate's coefficients sum to 0, and the fit on contrasts is the same fit.
+"""
+
+import numpy as np
+
+
+class Contrasts:
+    """For each covariate, the reflection that sends the constant to its first indicator, which is left out."""
+
+    def __init__(self, sizes: np.ndarray) -> None:
+        self._sizes, self._roots = sizes, np.sqrt(sizes)
+        self._firsts = np.cumsum(sizes) - sizes
+        self._others = np.delete(np.arange(sizes.sum()), self._firsts)
+        self.count = len(self._others)
+
+    def reduce(self, by_feature: np.ndarray) -> np.ndarray:
+        """Along the last axis."""
+        totals = np.add.reduceat(by_feature, self._firsts, axis=-1)
+        shared = (totals / self._roots + by_feature[..., self._firsts]) / (self._roots + 1)
+        return by_feature.take(self._others, axis=-1) - np.repeat(shared, self._sizes - 1, axis=-1)
+
+    def expand(self, by_contrast: np.ndarray) -> np.ndarray:
+        by_feature = np.zeros(self._sizes.sum())
+        by_feature[self._others] = by_contrast
+        shared = np.add.reduceat(by_feature, self._firsts) / (self._roots + 1)
+        by_feature -= np.repeat(shared / self._roots, self._sizes)
+        by_feature[self._firsts] -= shared
+        return by_feature

@@ -1,0 +1,101 @@
+"""The released names. Programs rely on each of them: add to these lists, and never take away."""
+
+import dataclasses
+import inspect
+import subprocess
+import sys
+
+import pytest
+from studies import clinic
+
+import flamematch
+from flamematch.cli import commands
+
+SHARED_FLAGS = "--estimand --by --measure --adjust --confidence --out --matched-data --json"
+READ_OPTIONS = (
+    "format encoding delimiter decimal thousands header header_line data_line footer_rows column_names sheet "
+    "missing_values date_order text_columns number_columns tidy"
+)
+MATCH = (
+    "data treatment outcome covariates holdout C epsilon exact order algorithm replace engine seed model missing "
+    "bins treated_value event_value id_column max_levels stop_at_share flame_levels read threads memory_limit "
+    "progress"
+)
+METHODS = {
+    "matched_on": "level",
+    "effect": "estimand measure adjust confidence",
+    "effect_by": "covariate estimand measure adjust confidence",
+    "matched_data": "estimand",
+    "effective_sample_size": "estimand",
+    "matches_of": "unit position",
+    "smooth": "model",
+    "balance": "estimand",
+    "plot_balance": "estimand max_rows",
+    "plot_levels": "",
+    "plot_effects": "",
+    "summary": "estimand by measure adjust confidence",
+    "report": "path shown",
+    "save": "folder matched_data shown",
+    "export": "table destination",
+    "close": "",
+}
+
+
+def parameters(function):
+    return " ".join(name for name in inspect.signature(function).parameters if name != "self")
+
+
+def test_the_package():
+    assert flamematch.__all__ == [
+        "DatabaseError",
+        "Effect",
+        "InputError",
+        "ReadOptions",
+        "Result",
+        "load",
+        "match",
+    ]
+    assert issubclass(flamematch.DatabaseError, flamematch.InputError)
+    assert issubclass(flamematch.InputError, ValueError)
+    assert parameters(flamematch.match) == MATCH
+    assert parameters(flamematch.load) == "folder"
+    assert parameters(flamematch.ReadOptions) == READ_OPTIONS
+    effect = " ".join(field.name for field in dataclasses.fields(flamematch.Effect))
+    assert effect == "estimand measure estimate std_error ci_low ci_high confidence units"
+
+
+def test_the_result():
+    properties = {"units", "groups", "levels", "stop_reason", "covariates", "dropped", "notes", "warnings"}
+    assert {name for name in dir(flamematch.Result) if not name.startswith("_")} == properties | set(METHODS)
+    assert {name: parameters(getattr(flamematch.Result, name)) for name in METHODS} == METHODS
+    result = flamematch.match(clinic(), "t", "y", covariates=["sex"])
+    assert " ".join(result.units) == "status group level treated outcome cate"
+    assert (
+        " ".join(result.groups)
+        == "group level n_treated n_control mean_treated mean_control cate sd_bound sex"
+    )
+    assert " ".join(result.levels) == "level dropped pe bf units treated control groups"
+
+
+@pytest.mark.parametrize(("command", "arguments"), [("match", f"{MATCH} {READ_OPTIONS}"), ("show", "")])
+def test_the_command(command, arguments):
+    flags = {
+        flag for option in commands.main.commands[command].params for flag in option.opts if flag[0] == "-"
+    }
+    names = set(arguments.split()) - {"data", "read"}
+    assert flags == {"-C" if name == "C" else f"--{name.replace('_', '-')}" for name in names} | {
+        *SHARED_FLAGS.split()
+    }
+
+
+def test_a_plain_match_imports_no_extra_and_nothing_heavy_that_it_does_not_use():
+    code = (
+        "import sys, pandas, flamematch\n"
+        "flamematch.match(pandas.DataFrame({'x': 0, 't': [0, 1], 'y': 1}), 't', 'y').units\n"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "flamematch.engines.bit.engine" in loaded
+    assert not {"flamepaper", "duckdb", "sklearn", "matplotlib", "psycopg", "pyspark"} & set(loaded)

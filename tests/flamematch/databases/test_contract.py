@@ -60,7 +60,7 @@ def test_replacement_with_text_ids_and_missing_values_that_never_match(engine):
 
 @on("duckdb", "postgresql", "spark")
 def test_wide_keys_through_every_filter_of_the_sweep(engine, monkeypatch):
-    monkeypatch.setattr(sweep, "_ROWS_FOR_OWN_STATEMENT", 0 if isinstance(engine, str) else 1_000)
+    monkeypatch.setattr(sweep, "_MANY_ROWS", 0 if isinstance(engine, str) else 1_000)
     for dialect in [Database, *Database.__subclasses__()]:
         monkeypatch.setattr(dialect, "cheap_rows", 0 if isinstance(engine, str) else 150)
     data, holdout = wide_tables()
@@ -79,7 +79,7 @@ def test_sweep_counts_each_candidate_as_the_bit_engine_does(monkeypatch, replace
     from flamematch.engines.bit.engine import BitEngine
     from flamematch.engines.sql.engine import SqlEngine
 
-    monkeypatch.setattr(sweep, "_ROWS_FOR_OWN_STATEMENT", large)
+    monkeypatch.setattr(sweep, "_MANY_ROWS", large)
     monkeypatch.setattr(Database, "cheap_rows", cheap_rows)
     answers = {SqlEngine: [], BitEngine: []}
 

@@ -47,7 +47,7 @@ class Database(ABC):
     quotient: ClassVar[str]  # of the whole numbers {0} and {1}, rounded towards zero
     each_of: ClassVar[str]  # in a select list, a row for each of the listed expressions
     fence: ClassVar[str] = ""  # ends a subquery whose expressions must not be copied into the outer query
-    columns_per_scan: ClassVar[int] = 32  # that are each grouped by, in one statement
+    scans_single_columns: ClassVar[bool] = False  # so cheaply that a statement for each is the fastest way
     semi_join: ClassVar[str] = "WHERE EXISTS (SELECT 1 FROM {0} WHERE {1})"
     cheap_rows: ClassVar[int] = 50_000  # so many are grouped sooner than a filter for them is planned and run
     holds_user_tables = True
@@ -122,8 +122,8 @@ class Database(ABC):
             self._remove(table)
             self._tables.discard(table)
 
-    def _remove(self, table: str) -> None:
-        self._execute(f"DROP TABLE IF EXISTS {table}")
+    @abstractmethod
+    def _remove(self, table: str) -> None: ...
 
     def _new_name(self, purpose: str) -> str:
         """Noted before the table exists, so that an interruption cannot leave it behind."""

@@ -144,7 +144,12 @@ class SqlMatches:
     def _category_totals(self) -> list[np.ndarray]:
         slots = [f"2 * {code} + t" for code in self._units.codes]
         counted = grouped_by_each(
-            self._db, self._eligible, slots, "count(*), count(grp), sum(reuse)", ("grp", "reuse")
+            self._db,
+            self._eligible,
+            self._source.n_rows,
+            slots,
+            "count(*), count(grp), sum(reuse)",
+            ("grp", "reuse"),
         )
         found = []
         for covariate, rows in zip(self._plan.covariates, counted, strict=True):

@@ -115,12 +115,18 @@ def _find_table(db: Database, name: str) -> StoredTable | None:
 
 def _open_files(db: Database, source: Any, read: ReadOptions) -> SqlSource:
     stream = stream_table(source, read)
-    # A pipe cannot be opened a second time.
-    paths = glob.glob(os.fsdecode(source), recursive=True) if isinstance(source, str | os.PathLike) else []  # noqa: PTH207
-    if paths and all(Path(path).is_file() for path in paths):
+    if _can_be_opened_again(source):
         table = parquet_in_place(db, find_files(source, read), stream.batches.schema)
         if table is not None:
             in_place = TableSource(db, table, read, by_position=True)
             in_place.notes = stream.notes
             return in_place
     return StreamUpload(db, stream)
+
+
+def _can_be_opened_again(source: Any) -> bool:
+    """A file or a glob can; a pipe and an open file cannot."""
+    if not isinstance(source, str | os.PathLike) or source == "-":
+        return False
+    path = Path(source)
+    return path.is_file() or not path.exists()

@@ -11,6 +11,7 @@ from flamematch.engines.sql.database import Database
 T = TypeVar("T")
 
 WORD_BITS = 63  # a BIGINT has a sign
+_COLUMNS_PER_SCAN = 16
 _MOST_BRANCHES = 24  # of a CASE; a longer lookup is a join
 
 
@@ -21,13 +22,15 @@ def batched(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
 def grouped_by_each(
     db: Database,
     relation: str,
+    n_rows: int,
     expressions: Sequence[str],
     totals: str = "count(*)",
     reading: Sequence[str] = (),
 ) -> list[list[tuple[Any, ...]]]:
     """For each expression, a row for each value but NULL: the value, then `totals` over the columns `reading`."""
     found: list[list[tuple[Any, ...]]] = []
-    for some in batched(expressions, db.columns_per_scan):
+    shares_scans = not db.scans_single_columns or n_rows <= db.cheap_rows
+    for some in batched(expressions, _COLUMNS_PER_SCAN if shares_scans else 1):
         names = [f"g{i}" for i in range(len(some))]
         inner = ", ".join([*(f"{sql} AS g{i}" for i, sql in enumerate(some)), *reading])
         rows = db.rows(

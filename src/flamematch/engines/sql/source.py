@@ -94,7 +94,9 @@ class SqlSource(ABC):
 
     def _count(self, names: Sequence[Hashable]) -> None:
         expressions = [self.fields[name].sql for name in names]
-        for name, rows in zip(names, grouped_by_each(self.db, self.relation, expressions), strict=True):
+        for name, rows in zip(
+            names, grouped_by_each(self.db, self.relation, self.n_rows, expressions), strict=True
+        ):
             self._counts[name] = dict(rows)
 
     def stored_counts(self, name: Hashable) -> dict[Any, int]:

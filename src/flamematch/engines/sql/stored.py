@@ -50,7 +50,13 @@ class TableSource(SqlSource):
         return replace(field, sql=f"CASE WHEN {field.sql} NOT IN ({listed}) THEN {field.sql} END")
 
     def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
-        listed = ", ".join(alias for _, alias in self._stored.values())
+        selected = [alias for _, alias in self._stored.values()]
+        if self._read.missing_values:
+            pairs = zip(self._stage(self.columns), selected, strict=True)
+            selected = [
+                f"CASE WHEN {field.sql} IS NOT NULL THEN {alias} END AS {alias}" for field, alias in pairs
+            ]
+        listed = ", ".join(selected)
         link = "source.pos" if self.has_positions else self.fields[id_column].sql
         for page in pages:
             chosen = f"BETWEEN {page.start} AND {page.stop - 1}"

@@ -14,9 +14,9 @@ from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import key_columns
 from flamematch.engines.sql.tallies import Units
 
-_WAYS = 4
+_FEW_WAYS, _MANY_WAYS = 2, 4  # among many rows, most would meet the other arm on half of the covariates
 _MOST_CUTS = 3
-_ROWS_FOR_OWN_STATEMENT = 100_000  # with more, each first part is swept alone, which keeps hash tables small
+_MANY_ROWS = 100_000  # with more, each first part is swept alone, which keeps hash tables small
 
 _Parts = list[tuple[int, list[int]]]  # the number of the part that each was cut from, and its candidates
 
@@ -39,18 +39,18 @@ class Sweep:
         """[covariate, arm], over `rows`: a relation with t, own and the key."""
         counts = np.zeros((len(self._variety), 2), np.int64)
         mask = self._layout.mask(kept)
-        is_large = n_rows > _ROWS_FOR_OWN_STATEMENT and self._is_worth_cutting(n_rows, len(candidates))
-        for some in self._cut(candidates) if is_large else [list(candidates)]:
+        is_large = n_rows > _MANY_ROWS and self._is_worth_cutting(n_rows, len(candidates))
+        for some in self._cut(candidates, _MANY_WAYS) if is_large else [list(candidates)]:
             for j, control, treated in self._db.rows(self._statement(rows, n_rows, mask, some, is_large)):
                 counts[j] = control, treated
         return counts
 
     def _is_worth_cutting(self, n_rows: float, n_candidates: int) -> bool:
-        return n_candidates > _WAYS and n_rows * n_candidates > self._db.cheap_rows
+        return n_candidates > _MANY_WAYS and n_rows * n_candidates > self._db.cheap_rows
 
-    def _cut(self, candidates: Sequence[int]) -> list[list[int]]:
+    def _cut(self, candidates: Sequence[int], ways: int) -> list[list[int]]:
         """Parts of about equal variety, so that none lets most rows through."""
-        parts: list[list[int]] = [[] for _ in range(min(_WAYS, (len(candidates) + 1) // 2))]
+        parts: list[list[int]] = [[] for _ in range(min(ways, (len(candidates) + 1) // 2))]
         loads = np.zeros(len(parts))
         for j in sorted(candidates, key=lambda j: -self._variety[j]):
             lightest = int(loads.argmin())
@@ -80,13 +80,15 @@ class Sweep:
             names = ", ".join(f"m{key}" for key in words)
             return f"JOIN (VALUES {', '.join(listed)}) AS m (parent, label, {names}) ON parent = part"
 
-        depth = 0
+        depth, ways = 0, _MANY_WAYS if is_part else _FEW_WAYS
         while depth + is_part < _MOST_CUTS and self._is_worth_cutting(n_rows, max(len(p) for _, p in parts)):
-            parts = [(parent, piece) for parent, (_, part) in enumerate(parts) for piece in self._cut(part)]
+            parts = [
+                (parent, piece) for parent, (_, part) in enumerate(parts) for piece in self._cut(part, ways)
+            ]
             masked = ", ".join(f"{key} & m{key} AS a{key}" for key in words)
             copies = f"(SELECT label AS part, {carried}, {masked} FROM near{depth} {masks(parts, range(len(parts)))})"
             near = meeting_other_arm(self._db, copies, ["{0}.part", *(f"{{0}}.a{key}" for key in words)])
-            depth, n_rows = depth + 1, n_rows / _WAYS
+            depth, n_rows = depth + 1, n_rows / _MANY_WAYS
             steps.append(f"near{depth} AS ({near})")
         alone: _Parts = [(parent, [j]) for parent, (_, part) in enumerate(parts) for j in part]
         steps.append(f"""tempgroups AS (

@@ -3,7 +3,8 @@
 import glob
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
@@ -32,6 +33,7 @@ _FAMILIES: dict[str, Family] = {
     r"INTERVAL": "duration",
 }
 _ATTACHED = "flamematch_file"
+_PATIENCE = 0.1  # seconds between looks at a running statement
 
 
 class DuckDB(Database):
@@ -47,12 +49,13 @@ class DuckDB(Database):
     quotient = "({0} // {1})"
     each_of = "unnest([{0}])"
     semi_join = "SEMI JOIN {0} ON {1}"
-    columns_per_scan = 1  # a column store reads only the column that it groups by
+    scans_single_columns = True
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         super().__init__()
         self._connection = connection
         self._registered: set[str] = set()
+        self._sender = ThreadPoolExecutor(1, "flamematch-duckdb")
 
     @classmethod
     def borrow(cls, connection: duckdb.DuckDBPyConnection, options: Options) -> "DuckDB":
@@ -71,7 +74,7 @@ class DuckDB(Database):
         listing = f"SELECT name, type FROM pragma_table_info({self.bind(table)})"
         with self._explaining():
             try:
-                described = self._send(listing).fetchall()
+                described = self._send(listing)
             except (duckdb.CatalogException, duckdb.BinderException):
                 return None
             names = [name for name, _ in described]
@@ -114,11 +117,11 @@ class DuckDB(Database):
 
     def rows(self, query: str) -> list[tuple[Any, ...]]:
         with self._explaining():
-            return self._send(query).fetchall()
+            return self._send(query)
 
     def frame(self, query: str) -> pd.DataFrame:
         with self._explaining():
-            return self._send(query).df()
+            return self._send(query, duckdb.DuckDBPyConnection.df)
 
     def write_parquet(self, query: str, names: Sequence[str], path: str) -> bool:
         if len(set(map(str.lower, names))) < len(names):
@@ -130,21 +133,29 @@ class DuckDB(Database):
         with self._explaining():
             self._send(statement)
 
-    def _send(self, statement: str) -> duckdb.DuckDBPyConnection:
+    def _send(self, statement: str, fetch: Callable[[Any], Any] = duckdb.DuckDBPyConnection.fetchall) -> Any:
+        """From another thread, because DuckDB may not notice Ctrl-C until a long step is over."""
+        text, values = self._with_values(statement, "${}".format)
+        running = self._sender.submit(lambda: fetch(self._connection.execute(text, values)))
         try:
-            return self._connection.execute(*self._with_values(statement, "${}".format))
-        except RuntimeError as error:
-            if not isinstance(error.__cause__, KeyboardInterrupt):
-                raise
-            self._connection.interrupt()  # or its other threads would run on
-            raise error.__cause__ from None
+            while not wait([running], _PATIENCE).done:
+                pass
+        finally:
+            while not running.done():
+                self._connection.interrupt()
+                wait([running], _PATIENCE)
+        return running.result()
 
     def _remove(self, table: str) -> None:
-        if table in self._registered:
-            with self._explaining():
+        """In this thread, since no other can be asked once the interpreter is exiting."""
+        with self._explaining():
+            if table in self._registered:
                 self._connection.unregister(table)
-        else:
-            super()._remove(table)
+            else:
+                self._connection.execute(f"DROP TABLE IF EXISTS {table}")
+
+    def _disconnect(self) -> None:
+        self._sender.shutdown(wait=False)
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, duckdb.OutOfMemoryException):
@@ -208,5 +219,6 @@ class PrivateDuckDB(DuckDB):
             super().write_table(query, names, parts)
 
     def _disconnect(self) -> None:
+        super()._disconnect()
         self._connection.close()
         self._spill.cleanup()

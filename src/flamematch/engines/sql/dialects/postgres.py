@@ -150,7 +150,7 @@ class PostgreSQL(Database):
         return table
 
     def _remove(self, table: str) -> None:
-        super()._remove(f"pg_temp.{table}")
+        self._execute(f"DROP TABLE IF EXISTS pg_temp.{table}")
 
     def quote(self, name: str) -> str:
         if len(name.encode()) > _LONGEST_NAME:

@@ -145,13 +145,11 @@ def growth() -> Iterator[Row]:
     def taken(design: Simulation) -> float:
         return median(matching(design.data, holdout=design.holdout, C=0.1, epsilon=1), 5)
 
-    usual, tenth = taken(irrelevant_design()), census()[: len(census()) // 10]
+    usual = taken(irrelevant_design())
+    whole, tenth = (median(matching(census()[: CENSUS_ROWS // part], **ALL_LEVELS), 3) for part in (1, 10))
     for job, larger, smaller in [
         ("200,000 x 30 against 20,000 x 30", taken(irrelevant_design(200_000)), usual),
-        (
-            "1.2 M x 59 against 120,000 x 59",
-            *(median(matching(t, **ALL_LEVELS), 3) for t in (census(), tenth)),
-        ),
+        ("1.2 M x 59 against 120,000 x 59", whole, tenth),
         ("20,000 x 300 against 20,000 x 30", taken(irrelevant_design(n_irrelevant=290)), usual),
     ]:
         yield job, seconds(larger), seconds(smaller), f"{larger / smaller:.1f}x the time"

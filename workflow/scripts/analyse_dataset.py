@@ -1,8 +1,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from flamepaper.logs import send_output_to
+
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+send_output_to(snakemake.log[0])
 
 experiment = import_module(f"flamepaper.experiments.{snakemake.params.dataset}")
 tables = experiment.run(snakemake.wildcards.kind, snakemake.input.data, snakemake.params.settings)

@@ -2,9 +2,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flamepaper.experiments.defaults import run_study, study_page
+from flamepaper.logs import send_output_to
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+send_output_to(snakemake.log[0])
 
 settings = snakemake.params.settings
 table = run_study(settings)

@@ -1,9 +1,12 @@
 from typing import TYPE_CHECKING
 
 from flamepaper.datasets.estimates import read_by_kind, summarise
+from flamepaper.logs import send_output_to
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+send_output_to(snakemake.log[0])
 
 summary = summarise(snakemake.wildcards.dataset, read_by_kind(snakemake.input.estimates))
 summary.write([snakemake.output.page], snakemake.output.measurements)

@@ -107,7 +107,10 @@ class MemoryMatches:
 
     def reuse_sums(self, breakdown: Breakdown) -> pd.DataFrame:
         tally, subgroups = self._broken_down(breakdown)
-        groups, slots, units = (array[tally.is_own] for array in (tally.groups, tally.slots, tally.positions))
+        by_unit = np.full(len(self.status), -1)  # in unit order, so that a loaded result rounds alike
+        by_unit[tally.positions[tally.is_own]] = np.flatnonzero(tally.is_own)
+        units = np.flatnonzero(by_unit >= 0)
+        groups, slots = tally.groups[by_unit[units]], tally.slots[by_unit[units]]
         own, k, y = tally.is_complete[groups].astype(float), tally.reuse[units], tally.outcome[units]
         variances = tally.variances.ravel()[slots]
         v = np.nan_to_num(variances, nan=1.0)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from simulated import clustered, table_of
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
 
 from flamematch import InputError, match
@@ -159,7 +159,7 @@ def test_a_model_of_one_s_own_sees_an_interaction_that_a_linear_one_misses():
     holdout = factorial(lambda a, b, c: 10 * (a ^ b) + c)
     data = table_of([(0, 0, 0, 1, 1), (1, 1, 1, 0, 0)], "abc")
     assert run(data, holdout=holdout, model=DecisionTreeRegressor(), epsilon=1).dropped == ["c"]
-    assert run(data, holdout=holdout, model=LinearRegression(), epsilon=1).dropped[0] in "ab"
+    assert run(data, holdout=holdout, model=Ridge(), epsilon=1).dropped[0] in "ab"
 
 
 def test_a_random_model_is_seeded_and_left_unfitted(noisy):

@@ -79,29 +79,23 @@ def spark_with(tables: Tables) -> Iterator[Any]:
 
 
 def engines() -> str:
-    """The same jobs on every engine, after a warm-up. Each must find what the bit engine finds."""
-    design = irrelevant_design()
-    tables = {"design": design.data, "census": simulate_census(100_000, 0)}
-    tables = {name: frame.assign(id=range(len(frame))) for name, frame in tables.items()}
-    jobs: dict[str, dict[str, Any]] = {
-        "design": {"holdout": 0.3, "C": 0.1, "epsilon": 1, "id_column": "id"},
-        "census": ALL_LEVELS | {"max_levels": 5, "id_column": "id"},
-    }
-    timed(tables["design"], **jobs["design"])
-    expected = {name: timed(tables[name], **options) for name, options in jobs.items()}
+    """The paper's design at two sizes, after a warm-up. Each engine must find what the bit engine finds."""
+    tables = {f"design_{n}": irrelevant_design(n).data.assign(id=range(n)) for n in (20_000, 200_000)}
+    options = {"holdout": 0.3, "C": 0.1, "epsilon": 1, "id_column": "id"}
+    timed(tables["design_20000"], **options)
+    expected = {name: timed(frame, **options) for name, frame in tables.items()}
     rows = [["bit", *(f"{seconds:.2f} s" for seconds, _ in expected.values())]]
     for title, opened in [("DuckDB", duckdb_with), ("PostgreSQL", postgres_with), ("Spark", spark_with)]:
         with opened(tables) as engine:
-            timed("design", engine=engine, max_levels=0, **jobs["design"])
+            flamematch.match(
+                "design_20000", "treated", "outcome", engine=engine, id_column="id", max_levels=1
+            )
             rows.append([title])
-            for name, options in jobs.items():
+            for name in tables:
                 seconds, levels = timed(name, engine=engine, **options)
                 pd.testing.assert_frame_equal(levels, expected[name][1])
                 rows[-1].append(f"{seconds:.2f} s")
-    header = [
-        f"{len(tables[name]):,} x {tables[name].shape[1] - 3}, {len(levels)} levels"
-        for name, (_, levels) in expected.items()
-    ]
+    header = [f"{len(tables[name]):,} x 30, {len(levels)} levels" for name, (_, levels) in expected.items()]
     return markdown_table(["engine", *header], rows)
 
 

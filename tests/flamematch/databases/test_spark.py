@@ -1,15 +1,18 @@
 import math
 import os
+import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pyarrow as pa
 import pytest
-from database_contract import assert_exported, assert_same_matches, awkward_table
+from database_contract import assert_exported, assert_same_matches, awkward_table, part
 
 import flamematch
 from flamematch import InputError
+from flamematch.engines.sql.engine import SqlEngine
 
 pytestmark = pytest.mark.xdist_group("spark")
 
@@ -61,6 +64,31 @@ def test_a_table_is_matched_exported_and_cleaned_up(spark):
         run(table, spark)
     with pytest.raises(InputError, match="no table 'nobody' in Spark"):
         run("nobody", spark)
+    views_after, checkpoints_after = leftovers(spark)
+    assert views_after <= views and checkpoints_after <= checkpoints
+
+
+def test_a_file_is_uploaded_with_its_types(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr("flamematch.engines.sql.dialects.spark._MOST_PIECES", 1)
+    rows = awkward_table(60).assign(small=lambda frame: frame["order by"].astype("uint8"))
+    rows.astype({"group": "category"}).to_parquet(tmp_path / "people.parquet")
+    options = {"covariates": ["group", "small"], "order": []}
+    found, expected = (run(tmp_path / "people.parquet", engine, **options) for engine in (spark, "bit"))
+    with found:
+        assert found.levels.equals(expected.levels)
+        assert_exported(part(found, "rows"), part(expected, "rows"))
+
+
+def test_ctrl_c_cancels_the_job_and_leaves_nothing(spark, monkeypatch):
+    def endless(self, plan, holdout_names):
+        threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        self._db.rows("SELECT max(hash(id)) FROM range(1000000000000)")
+
+    monkeypatch.setattr(SqlEngine, "prepare", endless)
+    views, checkpoints = leftovers(spark)
+    with pytest.raises(KeyboardInterrupt):
+        run(awkward_table(), spark, covariates=["order by"])
+    assert spark.range(3).count() == 3  # the only core is free again
     views_after, checkpoints_after = leftovers(spark)
     assert views_after <= views and checkpoints_after <= checkpoints
 

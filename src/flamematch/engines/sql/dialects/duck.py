@@ -4,7 +4,6 @@ import glob
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
@@ -21,6 +20,7 @@ from flamematch.engines.sql.database import (
     first_line,
     refuse_options,
 )
+from flamematch.engines.sql.dialects.sender import Sender
 from flamematch.errors import DatabaseError, InputError
 from flamematch.options import Options
 
@@ -33,7 +33,6 @@ _FAMILIES: dict[str, Family] = {
     r"INTERVAL": "duration",
 }
 _ATTACHED = "flamematch_file"
-_PATIENCE = 0.1  # seconds between looks at a running statement
 
 
 class DuckDB(Database):
@@ -55,7 +54,7 @@ class DuckDB(Database):
         super().__init__()
         self._connection = connection
         self._registered: set[str] = set()
-        self._sender = ThreadPoolExecutor(1, "flamematch-duckdb")
+        self._sender = Sender(connection.interrupt)
 
     @classmethod
     def borrow(cls, connection: duckdb.DuckDBPyConnection, options: Options) -> "DuckDB":
@@ -134,17 +133,8 @@ class DuckDB(Database):
             self._send(statement)
 
     def _send(self, statement: str, fetch: Callable[[Any], Any] = duckdb.DuckDBPyConnection.fetchall) -> Any:
-        """From another thread, because DuckDB may not notice Ctrl-C until a long step is over."""
         text, values = self._with_values(statement, "${}".format)
-        running = self._sender.submit(lambda: fetch(self._connection.execute(text, values)))
-        try:
-            while not wait([running], _PATIENCE).done:
-                pass
-        finally:
-            while not running.done():
-                self._connection.interrupt()
-                wait([running], _PATIENCE)
-        return running.result()
+        return self._sender.run(lambda: fetch(self._connection.execute(text, values)))
 
     def _remove(self, table: str) -> None:
         """In this thread, since no other can be asked once the interpreter is exiting."""
@@ -155,7 +145,7 @@ class DuckDB(Database):
                 self._connection.execute(f"DROP TABLE IF EXISTS {table}")
 
     def _disconnect(self) -> None:
-        self._sender.shutdown(wait=False)
+        self._sender.close()
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, duckdb.OutOfMemoryException):

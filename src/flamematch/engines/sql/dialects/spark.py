@@ -1,8 +1,7 @@
 """Spark SQL. A temporary table is a view of a checkpoint, which keeps a long search's plans short."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from itertools import accumulate
 from typing import Any, ClassVar
 
@@ -19,6 +18,7 @@ from flamematch.engines.sql.database import (
     StoredTable,
     refuse_options,
 )
+from flamematch.engines.sql.dialects.sender import Sender, T
 from flamematch.engines.sql.uploads import with_signed_integers
 from flamematch.options import Options
 
@@ -60,34 +60,37 @@ class Spark(Database):
         super().__init__()
         self._session = session
         self._checkpoints: dict[str, list[DataFrame]] = {}
+        # Spark Connect has no context, and tags its operations through the session.
+        context = getattr(session, "sparkContext", None)
+        self._add_tag = session.addTag if context is None else context.addJobTag
+        cancel = session.interruptTag if context is None else context.cancelJobsWithTag
+        self._sender = Sender(partial(cancel, self._prefix))
 
-    @contextmanager
-    def _explaining(self) -> Iterator[None]:
-        with super()._explaining():
-            self._session.addTag(self._prefix)
-            try:
-                yield
-            except KeyboardInterrupt:
-                self._session.interruptTag(self._prefix)
-                raise
-            finally:
-                self._session.removeTag(self._prefix)
+    def _run(self, work: Callable[[], T]) -> T:
+        """Whatever starts a job, tagged so that it can be cancelled."""
+
+        def tagged() -> T:
+            self._add_tag(self._prefix)  # for the sender's thread only
+            return work()
+
+        with self._explaining():
+            return self._sender.run(tagged)
+
+    def _disconnect(self) -> None:
+        self._sender.close()
 
     def _plan(self, query: str) -> DataFrame:
         text, values = self._with_values(query, ":p{}".format)
         return self._session.sql(text, {f"p{n}": value for n, value in enumerate(values, 1)} or None)
 
     def _execute(self, statement: str) -> None:
-        with self._explaining():
-            self._plan(statement)
+        self._run(lambda: self._plan(statement))
 
     def rows(self, query: str) -> list[tuple[Any, ...]]:
-        with self._explaining():
-            return list(map(tuple, self._plan(query).collect()))
+        return list(map(tuple, self._run(lambda: self._plan(query).collect())))
 
     def frame(self, query: str) -> pd.DataFrame:
-        with self._explaining():
-            return self._plan(query).toArrow().to_pandas(integer_object_nulls=True)
+        return self._run(lambda: self._plan(query).toArrow()).to_pandas(integer_object_nulls=True)
 
     def find_table(self, parts: Sequence[str]) -> StoredTable | None:
         table = self.qualified(parts)
@@ -144,10 +147,10 @@ class Spark(Database):
 
     def _store(self, table: str, rows: DataFrame) -> None:
         pieces = self._checkpoints.setdefault(table, [])
-        pieces.append(rows.localCheckpoint())
+        pieces.append(self._run(rows.localCheckpoint))
         whole = reduce(DataFrame.union, pieces)
         if len(pieces) > _MOST_PIECES:
-            whole = whole.hint("rebalance").localCheckpoint()
+            whole = self._run(whole.hint("rebalance").localCheckpoint)
             self._checkpoints[table] = [whole]
             _release(pieces)
         whole.createOrReplaceTempView(table)
@@ -158,8 +161,8 @@ class Spark(Database):
             _release(self._checkpoints.pop(table, []))
 
     def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
-        with self._explaining():
-            self._plan(query).toDF(*names).write.mode("errorifexists").saveAsTable(self.qualified(parts))
+        table = self.qualified(parts)
+        self._run(lambda: self._plan(query).toDF(*names).write.mode("errorifexists").saveAsTable(table))
 
     def quote(self, name: str) -> str:
         super().quote(name)

@@ -5,6 +5,7 @@ designs:
   The paper's design: { generator: irrelevant, n_units: 20000 }
   The paper's design with noise of sd 10: { generator: irrelevant, n_units: 20000, noise_sd: 10 }
   The paper's design with 2,000 units: { generator: irrelevant, n_units: 2000 }
+  The paper's design with 2,000 units, 300 covariates and noise of sd 10: { generator: irrelevant, n_units: 2000, n_irrelevant: 290, noise_sd: 10 }
   Power-law importance: { generator: decay, n_units: 20000, decay: power }
   Power-law importance with 500 units: { generator: decay, n_units: 500, decay: power }
   Confounded covariates: { generator: tradeoff, n_units: 30000 }

@@ -68,6 +68,7 @@ def test_missing_covariates(missing, levels):
         "int8",
         "uint64",
         "float32",
+        ">f8",
         "bool",
         "Int64",
         "boolean",

@@ -189,3 +189,12 @@ def test_the_library_is_silent_unless_asked(noisy, capsys):
     assert capsys.readouterr() == ("", "")
     run(noisy, progress=True)
     assert "Matching" in capsys.readouterr().err
+
+
+def test_the_defaults_see_past_more_covariates_than_the_holdout_has_rows():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.integers(2, size=(1_000, 200)))
+    data = data.assign(treated=data.index % 2, outcome=4 * data[7] + rng.normal(size=len(data)))
+    result = run(data)
+    assert 7 not in result.dropped
+    assert result.levels["treated"].sum() >= 300

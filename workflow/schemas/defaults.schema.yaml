@@ -14,6 +14,7 @@ properties:
       properties:
         generator: { enum: [irrelevant, decay, tradeoff, binary, acic] }
         n_units: { type: integer, minimum: 10 }
+        n_irrelevant: { type: integer, minimum: 0 }
         noise_sd: { $ref: "#/$defs/amount" }
         decay: { enum: [exponential, power] }
         number: { type: integer, minimum: 1, maximum: 5 }

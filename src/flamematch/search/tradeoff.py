@@ -25,7 +25,9 @@ class Tradeoff:
         self.C = float(rule.C * signal if C is None else C)
         self.epsilon = float(rule.epsilon * signal if epsilon is None else epsilon)
         self.rounding = 1e-10 * model.pe_none + 1e-14 * self.C  # PEs or scores this close are equal
-        self._wide_epsilon = rule.wide_epsilon * signal if epsilon is None else self.epsilon
+        # With many covariates for its rows a model fits noise, and dropping that noise raises PE too.
+        overfit = model.pe_unseen - model.pe_all
+        self._wide_epsilon = max(rule.wide_epsilon * signal, overfit) if epsilon is None else self.epsilon
         self._enough_treated = rule.enough_treated
         self._pe_all = model.pe_all
 

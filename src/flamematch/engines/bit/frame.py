@@ -49,8 +49,9 @@ def frozen(array: np.ndarray) -> np.ndarray:
 
 class FrameColumn:
     def __init__(self, series: pd.Series) -> None:
-        self._series = series
         dtype = series.dtype
+        is_foreign = isinstance(dtype, np.dtype) and not dtype.isnative  # pandas hashes only this byte order
+        self._series = series.astype(dtype.newbyteorder("=")) if is_foreign else series
         self._kind = "O" if isinstance(dtype, pd.CategoricalDtype) else dtype.kind
         self._is_plain_integer = isinstance(dtype, np.dtype) and dtype.kind in "iu"
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 
 import pytest
 from database_servers import TINY_SPARK, postgres_server, spark_session
@@ -28,3 +29,10 @@ def engine(request):
     """What `match` takes for the engine of this name."""
     fixture = {"postgresql": "postgres_url", "spark": "spark"}.get(request.param)
     return request.param if fixture is None else request.getfixturevalue(fixture)
+
+
+@pytest.fixture(autouse=True)
+def _ctrl_c_is_heard():
+    """A shell starts a background job with Ctrl-C ignored, and the tests that press it would never end."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

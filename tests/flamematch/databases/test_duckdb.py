@@ -8,6 +8,7 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 import pytest
 from database_contract import (
     assert_exported,
@@ -29,7 +30,7 @@ def run(data, engine="duckdb", **options):
 
 
 def store(connection, frame, table="people"):
-    connection.from_df(frame).create(table)
+    connection.from_arrow(pa.Table.from_pandas(frame, preserve_index=False)).create(table)
 
 
 @pytest.fixture

@@ -79,7 +79,8 @@ class StreamUpload(SqlSource):
             field.name: {} for field in self._schema if pa.types.is_dictionary(field.type)
         }
         self._fault: BaseException | None = None
-        schema = self._plain_batch(pa.RecordBatch.from_pylist([], self._schema)).schema
+        empty = pa.record_batch([pa.nulls(0, field.type) for field in self._schema], schema=self._schema)
+        schema = self._plain_batch(empty).schema
         self.relation = db.upload(pa.RecordBatchReader.from_batches(schema, self._plain_batches(stream)))
         if self._fault is not None:
             raise self._fault

@@ -99,13 +99,15 @@ def dame() -> Iterator[Row]:
 def large() -> Iterator[Row]:
     data = census()
     columns = list(data.columns[:-2])
-    group_by = median(lambda: data.groupby(columns, sort=False).size(), 3)
+    usual = median(lambda: data.groupby(columns).size(), 3)
+    unsorted = median(lambda: data.groupby(columns, sort=False).size(), 3)
     taken = {"bit": median(matching(data, **ALL_LEVELS), 5)}
     one_thread = median(matching(data, threads=1, **ALL_LEVELS), 5)
     taken["duckdb"] = once(matching(data, engine="duckdb", **ALL_LEVELS))
     for engine, ours in taken.items():
-        against = f"one unsorted pandas group-by, {seconds(group_by)}"
-        yield f"1.2 M x 59, all levels, {engine}", seconds(ours), against, f"{ours / group_by:.2g} group-bys"
+        against = f"one pandas group-by, {seconds(usual)} (with `sort=False`, {seconds(unsorted)})"
+        ratio = f"{ours / usual:.2g} group-bys ({ours / unsorted:.2g})"
+        yield f"1.2 M x 59, all levels, {engine}", seconds(ours), against, ratio
     ours = taken["bit"]
     yield (
         "the same, bit, all cores",

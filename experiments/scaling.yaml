@@ -23,7 +23,7 @@ claims:
     paper: "yes"
     measurement: bit_grows_less_in_covariates
     check: { equals: false }
-    note: The paper's FLAME-bit multiplies out one large number a unit; ours packs bits into machine words.
+    note: The check is on whether FLAME-bit adds fewer seconds. The paper's FLAME-bit multiplies out one large number a unit; ours packs bits into machine words.
   - claim: The faster engine when there are many covariates
     paper: FLAME-db
     measurement: faster_at_most_covariates

@@ -11,8 +11,9 @@ import sys
 import tempfile
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import redirect_stdout
 from functools import cache
 from multiprocessing import get_context
@@ -109,12 +110,8 @@ def large() -> Iterator[Row]:
         ratio = f"{ours / usual:.2g} group-bys ({ours / unsorted:.2g})"
         yield f"1.2 M x 59, all levels, {engine}", seconds(ours), against, ratio
     ours = taken["bit"]
-    yield (
-        "the same, bit, all cores",
-        seconds(ours),
-        f"one, {seconds(one_thread)}",
-        f"{one_thread / ours:.2f}x faster",
-    )
+    against = f"one, {seconds(one_thread)}; a job with no serial part gains {ideal_gain():.2f}x here"
+    yield "the same, bit, all cores", seconds(ours), against, f"{one_thread / ours:.2f}x the speed"
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as fresh:
         data.to_pickle(
             path := Path(folder, "census.pickle")
@@ -126,6 +123,14 @@ def large() -> Iterator[Row]:
         f"the input, {size:.0f} MB",
         f"{beyond / size:.1f}x",
     )
+
+
+def ideal_gain() -> float:
+    """What all the cores really give: on a virtual machine, it can be far less than their number."""
+    blocks = [bytes(20_000_000)] * 40
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        together = median(lambda: list(threads.map(zlib.crc32, blocks)), 5)
+    return median(lambda: list(map(zlib.crc32, blocks)), 5) / together
 
 
 def memory_beyond_input(path: Path) -> int:

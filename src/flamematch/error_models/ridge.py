@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from flamematch.engines.protocol import Moments
 from flamematch.error_models.contrasts import Contrasts
@@ -114,10 +116,11 @@ def _fit(moments: Moments, contrasts: Contrasts) -> _ArmFit:
     return _ArmFit(n, float(PENALTIES[best]), inverse, coefficients, objectives[best], unseen_error, root)
 
 
-def _few_threads(size: int) -> AbstractContextManager[object]:
-    """On a middling matrix, BLAS threads gain nothing and then spin on the cores that matching needs."""
-    if not 64 < size < 1_000:
-        return nullcontext()
-    from threadpoolctl import threadpool_limits
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()  # finding the libraries takes longer than a small fit
 
-    return threadpool_limits(1, "blas")
+
+def _few_threads(size: int) -> AbstractContextManager[object]:
+    """On all but a large matrix, BLAS threads gain nothing and then spin on the cores that matching needs."""
+    return _thread_pools().limit(limits=1, user_api="blas") if size < 1_000 else nullcontext()

@@ -14,7 +14,7 @@ _SPREAD = np.uint64(0xD6E8FEB86659FD93)
 
 
 class Partitions(NamedTuple):
-    """Each thread deals one span of the cells, so a partition is one run from each span, in order."""
+    """The cells are dealt a span at a time, so a partition is one run from each span, in order."""
 
     hashes: np.ndarray
     tags: np.ndarray  # twice the cell, plus its arm

@@ -59,7 +59,7 @@ class Pool:
         written = leaders, marks, self._fates
         workers.map(
             lambda span: find_leaders(keys, weights, rows, mask, *parts, *span, self._merges, *written),
-            workers.spans(parts.n_partitions, n, each=2),
+            workers.spans(parts.n_partitions, n, each=4),
             n,
         )
         firsts = np.flatnonzero(marks == IN_GROUP)
@@ -106,7 +106,7 @@ class Pool:
         def sweep_half(parts: Partitions, first_lane: int) -> list[np.ndarray]:
             return self._workers.map(
                 lambda span: sweep(*parts, *span, first_lane, *shared),
-                self._workers.spans(parts.n_partitions, len(signatures), each=4),
+                self._workers.spans(parts.n_partitions, len(signatures), each=8),
                 len(signatures),
             )
 

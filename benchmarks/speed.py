@@ -102,8 +102,10 @@ def large() -> Iterator[Row]:
     columns = list(data.columns[:-2])
     usual = median(lambda: data.groupby(columns).size(), 3)
     unsorted = median(lambda: data.groupby(columns, sort=False).size(), 3)
-    taken = {"bit": median(matching(data, **ALL_LEVELS), 5)}
-    one_thread = median(matching(data, threads=1, **ALL_LEVELS), 5)
+    # In turns, so that a slow spell of the machine falls on both alike. The first turn is the warm-up.
+    turns = [[once(matching(data, threads=n, **ALL_LEVELS)) for n in (None, 1)] for _ in range(10)][1:]
+    all_cores, one_thread = map(statistics.median, zip(*turns, strict=True))
+    taken = {"bit": all_cores}
     taken["duckdb"] = once(matching(data, engine="duckdb", **ALL_LEVELS))
     for engine, ours in taken.items():
         against = f"one pandas group-by, {seconds(usual)} (with `sort=False`, {seconds(unsorted)})"

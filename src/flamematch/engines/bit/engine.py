@@ -62,16 +62,23 @@ class BitEngine:
 
     def _draw_holdout(self, plan: Plan) -> np.ndarray:
         rows = self._rows
-        set_aside = np.zeros(len(rows.usable), bool)
-        if plan.holdout_share is not None:
-            drawn = draws(self._ids(plan), *seed_offsets(self._options.seed))
-            for arm, word in enumerate(("control", "treated")):
-                in_arm = rows.usable & (rows.treated == arm)
-                arm_draws = drawn.compress(in_arm)
-                last = holdout_size(len(arm_draws), plan.holdout_share, word) - 1
-                arm_draws.partition(last)
-                set_aside |= in_arm & (drawn <= arm_draws[last])
-        return set_aside
+        n, share, workers = len(rows.usable), plan.holdout_share, self._workers
+        if share is None:
+            return np.zeros(n, bool)
+        ids, offsets = self._ids(plan), seed_offsets(self._options.seed)
+        drawn = np.concatenate(
+            workers.map(lambda span: draws(ids[slice(*span)], *offsets), workers.spans(n, n), n)
+        )
+
+        def of_arm(arm: int) -> np.ndarray:
+            in_arm = rows.usable & (rows.treated == arm)
+            arm_draws = drawn.compress(in_arm)
+            last = holdout_size(len(arm_draws), share, ("control", "treated")[arm]) - 1
+            arm_draws.partition(last)
+            return in_arm & (drawn <= arm_draws[last])
+
+        control, treated = workers.map(of_arm, (0, 1), n)
+        return control | treated
 
     def _ids(self, plan: Plan) -> np.ndarray:
         if plan.id_column is None:

@@ -3,7 +3,6 @@
 Each time runs from the call to the ATT, with the rows already in the database or in Parquet files.
 """
 
-import math
 import resource
 import sys
 import tempfile
@@ -16,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from speed import ALL_LEVELS, CENSUS_ROWS
 
 import flamematch
 from flamepaper.datasets.census_simulation import simulate_census
@@ -24,9 +24,7 @@ from flamepaper.markdown import markdown_table
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
-CENSUS_ROWS = 1_220_882
 MEMORY_LIMIT = "1200MB"
-ALL_LEVELS = {"holdout": 0.1, "C": 0.1, "epsilon": math.inf}
 Tables = dict[str, pd.DataFrame]
 
 

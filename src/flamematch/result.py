@@ -10,7 +10,7 @@ import pandas as pd
 
 from flamematch import tables
 from flamematch.analysis import estimates, partners, weights
-from flamematch.analysis.balance import Totals, balance_table
+from flamematch.analysis.balance import balance_table
 from flamematch.analysis.effects import Effect, Question, checked_estimand
 from flamematch.analysis.warnings import find_warnings
 from flamematch.engines.protocol import Matches
@@ -35,7 +35,6 @@ class Result:
 
     def __init__(self, record: Record, matches: Matches, inputs: Sequence[Path] = ()) -> None:
         self._record, self._matches, self._inputs = record, matches, inputs
-        self._totals = Totals(matches)
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -74,7 +73,7 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the estimates, each with what to do about it. Every summary shows them."""
-        return find_warnings(self._record, self._totals)
+        return find_warnings(self._record, self._matches)
 
     def matched_on(self, level: int) -> list[Hashable]:
         """The covariates on which the groups of this level agree."""
@@ -133,7 +132,7 @@ class Result:
 
     def effective_sample_size(self, estimand: str = "ate") -> dict[str, float]:
         """For "treated" and "control", how many equally weighted units the weighted ones are worth."""
-        squares = self._totals.reuse_squares
+        squares = self._matches.reuse_squares()
         return weights.effective_sample_size(self._record, squares, checked_estimand(estimand))
 
     def matches_of(self, unit: Hashable = None, *, position: int | None = None) -> pd.DataFrame:
@@ -163,7 +162,7 @@ class Result:
         columns are treated, control and smd, each `_before` and `_after`. The standardised mean difference
         (smd) divides by the standard deviation, before matching, of the arms that the estimand describes.
         """
-        return balance_table(self._record, self._totals, checked_estimand(estimand))
+        return balance_table(self._record, self._matches, checked_estimand(estimand))
 
     def plot_balance(self, estimand: str = "ate", *, max_rows: int = 30) -> "Figure":
         """A Love plot of `balance`. Of a longer table it shows the largest differences, before or after."""
@@ -203,7 +202,7 @@ class Result:
             by: Covariates to give the effect by, as `effect_by` does. The other arguments are as in `effect`.
         """
         view = View.of(estimand, by, measure, adjust, confidence)
-        return summarise(self._record, self._matches, self._totals, view)
+        return summarise(self._record, self._matches, view)
 
     def report(self, path: PathLike, **shown: Any) -> None:
         """Write a self-contained HTML page for readers who do not program. It replaces only another report.
@@ -246,7 +245,7 @@ class Result:
     def _report(self, summary: dict[str, Any]) -> str:
         from flamematch.presenting.report import report_html
 
-        return report_html(self._record, self._matches, self._totals, summary)
+        return report_html(self._record, self._matches, summary)
 
     def _repr_html_(self) -> str:
         from flamematch.presenting.report import notebook_html

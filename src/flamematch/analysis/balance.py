@@ -1,7 +1,5 @@
 """How alike the two arms are in each covariate, before and after matching."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
@@ -12,35 +10,17 @@ from flamematch.record import Record
 MEAN_LABEL = "(mean)"
 
 
-class Totals:
-    """The engine's sums over all units, each asked for once."""
-
-    def __init__(self, matches: Matches) -> None:
-        self._matches = matches
-
-    @cached_property
-    def categories(self) -> list[np.ndarray]:
-        return self._matches.category_totals()
-
-    @cached_property
-    def measures(self) -> dict[int, np.ndarray]:
-        return self._matches.measure_totals()
-
-    @cached_property
-    def reuse_squares(self) -> np.ndarray:
-        return self._matches.reuse_squares()
-
-
-def balance_table(record: Record, totals: Totals, estimand: str) -> pd.DataFrame:
+def balance_table(record: Record, matches: Matches, estimand: str) -> pd.DataFrame:
     covariates = record.plan.covariates
     a, b = weight_terms(estimand)
+    categories, measures = matches.category_totals(), matches.measure_totals()
     blocks, labels, owners = [], [], []
     for j, covariate in enumerate(covariates):
         own_labels = [str(label) for label in covariate.labels]
-        if j in totals.measures:
-            blocks.append(_means(totals.measures[j], a, b))
+        if j in measures:
+            blocks.append(_means(measures[j], a, b))
             own_labels.insert(0, MEAN_LABEL)
-        blocks.append(_shares(totals.categories[j], a, b))
+        blocks.append(_shares(categories[j], a, b))
         labels += own_labels
         owners += [j] * len(own_labels)
     before, after, variances = np.concatenate(blocks, axis=1)
@@ -51,8 +31,8 @@ def balance_table(record: Record, totals: Totals, estimand: str) -> pd.DataFrame
         smd = ((means[:, 1] - means[:, 0]) / scale).round(12) + 0.0  # so that exact balance reads 0
         columns |= {f"treated_{when}": means[:, 1], f"control_{when}": means[:, 0], f"smd_{when}": smd}
     names = pd.Index([covariate.name for covariate in covariates], dtype=object, tupleize_cols=False)
-    codes, categories = pd.factorize(np.array(labels, object))
-    index = pd.MultiIndex([names, categories], [owners, codes], names=["covariate", "category"])
+    codes, distinct = pd.factorize(np.array(labels, object))
+    index = pd.MultiIndex([names, distinct], [owners, codes], names=["covariate", "category"])
     return pd.DataFrame(columns, index)
 
 

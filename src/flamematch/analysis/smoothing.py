@@ -9,6 +9,7 @@ from scipy import sparse
 
 from flamematch import tables
 from flamematch.encoding.columns import Header
+from flamematch.encoding.covariates import typical_code
 from flamematch.encoding.plan import Covariate
 from flamematch.engines.bit.frame import FrameColumn
 from flamematch.engines.protocol import Matches
@@ -100,10 +101,7 @@ def _gap_code(covariate: Covariate) -> int:
     """Where the data had no category for gaps, a gap is imputed as `missing="impute"` would."""
     if covariate.missing_code is not None:
         return covariate.missing_code
-    ends = np.cumsum(covariate.counts)
-    return int(
-        np.argmax(covariate.counts) if covariate.edges is None else np.searchsorted(ends, ends[-1] / 2)
-    )
+    return typical_code(covariate.counts, is_binned=covariate.edges is not None)
 
 
 def _category_codes(covariate: Covariate, values: Sequence[Hashable], read: ReadOptions) -> list[int]:

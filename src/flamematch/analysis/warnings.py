@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flamematch.analysis.balance import Totals
 from flamematch.encoding.plan import Covariate
+from flamematch.engines.protocol import Matches
 from flamematch.errors import show
 from flamematch.record import HoldoutFit, Record
 
@@ -21,8 +21,8 @@ DWARFING, MOST_RESTATED = 5, 0.5
 RARE_FLAG, MOST_RESTATED_BY_RARE_FLAG = 0.15, 0.15
 
 
-def find_warnings(record: Record, totals: Totals) -> list[str]:
-    warnings = [*_few_matched(record), *_determined_treatment(record, totals)]
+def find_warnings(record: Record, matches: Matches) -> list[str]:
+    warnings = [*_few_matched(record), *_determined_treatment(record, matches)]
     if record.fit is not None:
         warnings += _restated_outcome(record, record.fit)
         if record.plan.order is None and record.plan.droppable:
@@ -41,8 +41,8 @@ def _few_matched(record: Record) -> Iterator[str]:
         )
 
 
-def _determined_treatment(record: Record, totals: Totals) -> Iterator[str]:
-    pairs = zip(record.plan.covariates, totals.categories, strict=True)
+def _determined_treatment(record: Record, matches: Matches) -> Iterator[str]:
+    pairs = zip(record.plan.covariates, matches.category_totals(), strict=True)
     if names := [c.name for c, sums in pairs if _explained_treatment(sums[:, :, 0]) > MOST_DETERMINED]:
         yield (
             f"Treatment is nearly determined by {show(names)}, so few units have a true counterpart in the "

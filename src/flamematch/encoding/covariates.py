@@ -1,7 +1,7 @@
 """Plans the codes of one covariate: its categories or bins, and what becomes of its missing values."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -28,6 +28,11 @@ MOST_WHOLE_CODES = 20
 MOST_FRACTIONAL_CODES = 10
 
 Request = int | tuple[float, ...] | None
+
+
+def typical_code(counts: Sequence[float], is_binned: bool) -> int:
+    """What a missing value is imputed as: the commonest category, or the median's bin."""
+    return int(np.searchsorted(np.cumsum(counts), sum(counts) / 2) if is_binned else np.argmax(counts))
 
 
 class CovariatePlanner:
@@ -153,8 +158,7 @@ class CovariatePlanner:
         if n_missing:
             self._with_gaps.append(column.name)
             if self._options.missing == "impute" and labels:
-                median = np.searchsorted(np.cumsum(counts), sum(counts) / 2)
-                null_code = int(np.argmax(counts) if edges is None else median)
+                null_code = typical_code(counts, is_binned=edges is not None)
                 counts[null_code] += n_missing
             else:
                 null_code = missing_code = len(labels)

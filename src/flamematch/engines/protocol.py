@@ -102,6 +102,8 @@ class Breakdown:
 class Matches(Protocol):
     """A unit's own group is the first that held it. Its `reuse` sums, over each group that holds it, the units
     of the other arm whose own group that is, divided by the group's members in the unit's arm.
+
+    Totals are asked for often, so those that take a pass over the covariates are computed once.
     """
 
     def chunks(self, part: Part) -> Iterator[pd.DataFrame]:

@@ -12,7 +12,7 @@ import numpy as np
 from markupsafe import Markup
 
 from flamematch import tables
-from flamematch.analysis.balance import Totals, balance_table, least_balanced
+from flamematch.analysis.balance import balance_table, least_balanced
 from flamematch.engines.protocol import Matches
 from flamematch.presenting import text, wording
 from flamematch.record import Record
@@ -31,10 +31,10 @@ def notebook_html(summary: Mapping[str, Any]) -> str:
     return _templates().get_template("notebook.html").render(summary=summary)
 
 
-def report_html(record: Record, matches: Matches, totals: Totals, summary: Mapping[str, Any]) -> str:
+def report_html(record: Record, matches: Matches, summary: Mapping[str, Any]) -> str:
     from flamematch.presenting import plots
 
-    balance, levels = balance_table(record, totals, summary["estimand"]), tables.levels_table(record)
+    balance, levels = balance_table(record, matches, summary["estimand"]), tables.levels_table(record)
     groups, largest = tables.group_effects(matches, _LARGEST_GROUPS)
     figures = {
         "balance": plots.plot_balance(balance, summary["estimand"], _PLOTTED_ROWS),

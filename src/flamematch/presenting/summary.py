@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from flamematch import __version__, tables
-from flamematch.analysis.balance import Totals, balance_table
+from flamematch.analysis.balance import balance_table
 from flamematch.analysis.effects import Question, checked_estimand
 from flamematch.analysis.estimates import EFFECT_COLUMNS, overall_effect, subgroup_effects, subgroup_position
 from flamematch.analysis.warnings import find_warnings
@@ -39,7 +39,7 @@ class View:
         return cls(Question(checked_estimand(estimand), measure, adjust, confidence), as_names(by))
 
 
-def summarise(record: Record, matches: Matches, totals: Totals, view: View) -> dict[str, Any]:
+def summarise(record: Record, matches: Matches, view: View) -> dict[str, Any]:
     plan, counts, question = record.plan, record.counts, view.question
     matched = record.matched_treated + record.matched_control
     dropped = tables.dropped_positions(record)
@@ -72,9 +72,9 @@ def summarise(record: Record, matches: Matches, totals: Totals, view: View) -> d
         "stop_reason": record.stop_reason,
         "estimand": question.estimand,
         "subgroups": [row for name in view.by for row in _subgroups(record, matches, name, question)],
-        "effective_sample_size": effective_sample_size(record, totals.reuse_squares, question.estimand),
-        "largest_imbalance": _largest_imbalance(balance_table(record, totals, question.estimand)),
-        "warnings": find_warnings(record, totals),
+        "effective_sample_size": effective_sample_size(record, matches.reuse_squares(), question.estimand),
+        "largest_imbalance": _largest_imbalance(balance_table(record, matches, question.estimand)),
+        "warnings": find_warnings(record, matches),
         "notes": list(plan.notes),
         "settings": {name: plain(value) for name, value in record.settings.items()},
         "flamematch_version": __version__,

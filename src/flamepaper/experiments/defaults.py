@@ -1,7 +1,7 @@
 """The study behind flamematch's default C and epsilon: rival rules on designs with known effects."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from unittest.mock import patch
@@ -12,10 +12,9 @@ import pandas as pd
 import flamematch
 from flamematch import running
 from flamematch.search.tradeoff import DEFAULT_RULE
+from flamepaper.experiments.settings import Settings
 from flamepaper.generators import Simulation, decay_design, irrelevant_design, tradeoff_design
 from flamepaper.markdown import markdown_table
-
-Settings = Mapping[str, Any]
 
 
 @dataclass(frozen=True)

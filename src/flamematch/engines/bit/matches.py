@@ -126,6 +126,10 @@ class MemoryMatches:
         return units, self.treated[units], self.own_groups[units] >= 0, self._tally.reuse[units]
 
     def category_totals(self) -> list[np.ndarray]:
+        return [totals.copy() for totals in self._category_totals]
+
+    @cached_property
+    def _category_totals(self) -> list[np.ndarray]:
         units, arms, is_matched, reuse = self._eligible
         totals = []
         for j, covariate in enumerate(self.covariates):
@@ -135,6 +139,10 @@ class MemoryMatches:
         return totals
 
     def measure_totals(self) -> dict[int, np.ndarray]:
+        return {j: totals.copy() for j, totals in self._measure_totals.items()}
+
+    @cached_property
+    def _measure_totals(self) -> dict[int, np.ndarray]:
         units, arms, is_matched, reuse = self._eligible
 
         def of_arm(numbers: np.ndarray, arm: int) -> list[float]:

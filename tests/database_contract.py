@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from simulated import clustered
 
+from flamematch.core.terms import GROUP, UNIT, code, measurement
+
 
 def on(*names):
     """Runs a test on these engines. The tests of one server share a worker, so that it starts once."""
@@ -43,7 +45,14 @@ def wide_tables(rows=200, covariates=40):
 
 
 def part(result, name):
-    return pd.concat(result._matches.chunks(name), ignore_index=name not in ("units", "rows"))
+    """The user's "rows", or the "units" or "members" as the engine holds them."""
+    matches, plan = result._sample.matches, result._record.plan
+    if name == "rows":
+        return pd.concat(matches.user_rows())
+    if name == "members":
+        return pd.concat(matches.members.chunks({"group": GROUP, "unit": UNIT}), ignore_index=True)
+    codes = {f"x{j}": code(j) for j in range(len(plan.covariates))}
+    return pd.concat(matches.units.chunks(codes | {f"v{j}": measurement(j) for j in plan.measured}))
 
 
 def assert_same_table(found, expected, **leeway):
@@ -73,16 +82,13 @@ def assert_same_effects(found, expected, by=None):
 
 
 def assert_same_details(found, expected):
-    """The parts of the `Matches` protocol behind balance tables, weights and saved results."""
-    for name in ("units", "members", "codes"):
+    for name in ("units", "members"):
         assert_same_table(part(found, name), part(expected, name), check_dtype=False, check_index_type=False)
-    ours, theirs = found._matches, expected._matches
-    for totals, wanted in zip(ours.category_totals(), theirs.category_totals(), strict=True):
-        np.testing.assert_allclose(totals, wanted)
-    assert ours.measure_totals().keys() == theirs.measure_totals().keys()
-    for j, wanted in theirs.measure_totals().items():
-        np.testing.assert_allclose(ours.measure_totals()[j], wanted, atol=1e-9)
-    np.testing.assert_allclose(ours.reuse_squares(), theirs.reuse_squares())
+    for estimand in ("ate", "att"):
+        assert_same_table(found.balance(estimand), expected.balance(estimand))
+        assert found.effective_sample_size(estimand) == pytest.approx(
+            expected.effective_sample_size(estimand)
+        )
 
 
 def assert_exported(found, expected):

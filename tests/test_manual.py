@@ -3,7 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from studies import clinic
+
+import flamematch
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -28,3 +32,15 @@ def test_links_lead_to_files_and_headings(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
             assert heading in {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("engine", ["bit", "duckdb"])
+def test_the_architecture_s_new_statistic_works(engine):
+    (example,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.DOTALL
+    )
+    exec(example, names := {})
+    with flamematch.match(clinic(), "t", "y", engine=engine, replace=True) as result:
+        arms = [rows for _, rows in result.matched_data("att").groupby("t")]
+        expected = [np.average(rows["y"] ** 2, weights=rows["weight"]) for rows in arms]
+        assert names["mean_squares"](result._sample, "att") == pytest.approx(expected)

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from flamematch.errors import DatabaseError, InputError
-from flamematch.reading.options import ReadOptions
+from flamematch.read_options import ReadOptions
 
 if TYPE_CHECKING:
     from flamematch.analysis.effects import Effect

@@ -3,9 +3,9 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from flamematch.engines.choosing import open_engine
-from flamematch.options import Options, as_names, is_number
-from flamematch.reading.options import ReadOptions
+from flamematch.opening import open_engine
+from flamematch.options import Options, is_number
+from flamematch.read_options import ReadOptions
 from flamematch.result import Result
 from flamematch.running import run
 from flamematch.saving.destination import input_files
@@ -81,36 +81,16 @@ def match(
     Raises:
         InputError: The data or the options cannot be used. The message names the cause.
     """
+    return _run(**locals())
+
+
+def _run(data: Any, engine: Any, holdout: Any = None, **arguments: Any) -> Result:
     is_share = is_number(holdout) or isinstance(holdout, bool)
-    options = Options(
-        treatment=treatment,
-        outcome=outcome,
-        covariates=None if covariates is None else as_names(covariates),
-        holdout_share=float(holdout) if is_share else None,
-        has_holdout_table=holdout is not None and not is_share,
-        C=C,
-        epsilon=epsilon,
-        exact=as_names(exact),
-        order=None if order is None else as_names(order),
-        algorithm=algorithm,
-        replace=replace,
-        seed=seed,
-        model=model,
-        missing=missing,
-        bins=bins,
-        treated_value=treated_value,
-        event_value=event_value,
-        id_column=id_column,
-        max_levels=max_levels,
-        stop_at_share=stop_at_share,
-        flame_levels=flame_levels,
-        read=ReadOptions() if read is None else read,
-        threads=threads,
-        memory_limit=memory_limit,
-    )
-    opened = open_engine(engine, data, None if is_share else holdout, options)
+    share, table = (float(holdout), None) if is_share else (None, holdout)
+    options = Options(holdout_share=share, has_holdout_table=table is not None, **arguments)
+    opened = open_engine(engine, data, table, options)
     try:
-        return Result(run(opened, options, progress), opened.finish(), input_files(data, holdout))
+        return Result(run(opened, options), opened.finish(), input_files(data, holdout))
     except BaseException:
         opened.close()
         raise

@@ -26,3 +26,9 @@ def suggest(name: object, choices: Iterable[object]) -> str:
     if nearest:
         return f"Did you mean {show([by_text[nearest[0]]])}?"
     return f"Choose from {show(by_text.values(), most=12)}."
+
+
+def refuse_options(who: str, advice: str, **options: object) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise InputError(f"{who} cannot honour {option}. {advice}")

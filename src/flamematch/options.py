@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from flamematch.errors import InputError, suggest
-from flamematch.reading.options import ReadOptions
+from flamematch.read_options import ReadOptions
 
 ALGORITHMS = ("flame", "dame", "hybrid")
 MISSING_RULES = ("category", "never", "drop", "impute")
 MODELS = ("ridge", "forest", "boosting")
 ESTIMANDS = ("ate", "att", "atc")
+MEASURES = ("difference", "risk_ratio", "odds_ratio")
 DEFAULT_HOLDOUT_SHARE = 0.2
 
 
@@ -44,8 +45,13 @@ class Options:
     read: ReadOptions
     threads: int | None
     memory_limit: str | None
+    progress: bool
 
     def __post_init__(self) -> None:
+        for name in ("covariates", "exact", "order"):
+            if getattr(self, name) is not None or name == "exact":
+                object.__setattr__(self, name, as_names(getattr(self, name)))
+        object.__setattr__(self, "read", ReadOptions() if self.read is None else self.read)
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_choice("missing", self.missing, MISSING_RULES)
         for name, least in [("max_levels", 0), ("flame_levels", 0), ("threads", 1)]:

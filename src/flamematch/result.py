@@ -3,22 +3,21 @@
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from types import TracebackType
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pandas as pd
 
-from flamematch import tables
-from flamematch.analysis import estimates, partners, weights
+from flamematch.analysis import effects, partners, tables, weights
 from flamematch.analysis.balance import balance_table
 from flamematch.analysis.effects import Effect, Question, checked_estimand
+from flamematch.analysis.sample import MatchedSample
 from flamematch.analysis.warnings import find_warnings
-from flamematch.engines.protocol import Matches
+from flamematch.core.protocols import Matches
+from flamematch.core.record import Record
 from flamematch.errors import InputError
 from flamematch.options import check_whole
-from flamematch.presenting.summary import View, summarise
+from flamematch.presenting.summary import summarise
 from flamematch.presenting.text import as_text
-from flamematch.record import Record
 from flamematch.saving.destination import PathLike, new_folder
 
 if TYPE_CHECKING:
@@ -34,17 +33,17 @@ class Result:
     """
 
     def __init__(self, record: Record, matches: Matches, inputs: Sequence[Path] = ()) -> None:
-        self._record, self._matches, self._inputs = record, matches, inputs
+        self._record, self._sample, self._inputs = record, MatchedSample(record, matches), inputs
 
     @cached_property
     def units(self) -> pd.DataFrame:
         """One row per input row, under its index: status, group, level, treated, outcome and cate."""
-        return tables.joined(tables.unit_chunks(self._matches))
+        return tables.joined(tables.unit_chunks(self._sample))
 
     @cached_property
     def groups(self) -> pd.DataFrame:
         """One row per group: its level, sizes, mean outcomes, cate, sd_bound, and the values matched on."""
-        return tables.joined(tables.group_chunks(self._record, self._matches), keeps_index=False)
+        return tables.joined(tables.group_chunks(self._sample), keeps_index=False)
 
     @cached_property
     def levels(self) -> pd.DataFrame:
@@ -73,7 +72,7 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the estimates, each with what to do about it. Every summary shows them."""
-        return find_warnings(self._record, self._matches)
+        return find_warnings(self._sample)
 
     def matched_on(self, level: int) -> list[Hashable]:
         """The covariates on which the groups of this level agree."""
@@ -97,8 +96,8 @@ class Result:
             adjust: Correct for the dropped covariates with the ridge fitted on the holdout.
             confidence: The level of the interval.
         """
-        question = Question(checked_estimand(estimand), measure, adjust, confidence)
-        effect, undefined = estimates.overall_effect(self._record, self._matches, question)
+        question = Question(estimand, measure, adjust, confidence)
+        effect, undefined = effects.overall_effect(self._sample, question)
         if undefined:
             raise InputError(undefined)
         return effect
@@ -116,9 +115,9 @@ class Result:
 
         Name the covariate in `exact`, so that every matched unit counts.
         """
-        question = Question(checked_estimand(estimand), measure, adjust, confidence)
-        j = estimates.subgroup_position(self._record, covariate)
-        return estimates.subgroup_effects(self._record, self._matches, j, question)
+        question = Question(estimand, measure, adjust, confidence)
+        j = effects.subgroup_position(self._record, covariate)
+        return effects.subgroup_effects(self._sample, j, question)
 
     def matched_data(self, estimand: str = "ate") -> pd.DataFrame:
         """Your matched rows, under their index, with `group` and the estimand's `weight` as the last columns.
@@ -128,12 +127,11 @@ class Result:
         to be recoded is added as `treated` or `outcome`. Where you have a column of the same name, yours
         keeps it and ours ends in `_match`, as in `weight_match`.
         """
-        return tables.joined(weights.matched_chunks(self._record, self._matches, checked_estimand(estimand)))
+        return tables.joined(weights.matched_chunks(self._sample, checked_estimand(estimand)))
 
     def effective_sample_size(self, estimand: str = "ate") -> dict[str, float]:
         """For "treated" and "control", how many equally weighted units the weighted ones are worth."""
-        squares = self._matches.reuse_squares()
-        return weights.effective_sample_size(self._record, squares, checked_estimand(estimand))
+        return dict(weights.effective_sample_size(self._sample, checked_estimand(estimand)))
 
     def matches_of(self, unit: Hashable = None, *, position: int | None = None) -> pd.DataFrame:
         """The members of a matched unit's group, itself first, with the values that they were matched on.
@@ -143,7 +141,7 @@ class Result:
             position: Or its place there, from 0, for an index with repeats.
         """
         found = partners.find_position(self.units.index, unit, position)
-        return partners.own_group(self._record, self._matches, self.units, found)
+        return partners.own_group(self._sample, self.units, found)
 
     def smooth(self, model: Any = "forest") -> "SmoothedEffects":
         """Regress the matched units' CATEs on their covariates. The answer's `predict` also takes new rows.
@@ -153,7 +151,7 @@ class Result:
         """
         from flamematch.analysis.smoothing import SmoothedEffects
 
-        return SmoothedEffects(self._record, self._matches, model)
+        return SmoothedEffects(self._sample, model)
 
     def balance(self, estimand: str = "ate") -> pd.DataFrame:
         """Each arm's share of each category, among the eligible units and then among the weighted matches.
@@ -162,7 +160,7 @@ class Result:
         columns are treated, control and smd, each `_before` and `_after`. The standardised mean difference
         (smd) divides by the standard deviation, before matching, of the arms that the estimand describes.
         """
-        return balance_table(self._record, self._matches, checked_estimand(estimand))
+        return balance_table(self._sample, checked_estimand(estimand))
 
     def plot_balance(self, estimand: str = "ate", *, max_rows: int = 30) -> "Figure":
         """A Love plot of `balance`. Of a longer table it shows the largest differences, before or after."""
@@ -181,7 +179,7 @@ class Result:
         """Each group's CATE against its size; with thousands of groups, their density."""
         from flamematch.presenting import plots
 
-        return plots.plot_effects(tables.group_effects(self._matches)[0], self._record.plan.outcome.name)
+        return plots.plot_effects(tables.group_effects(self._sample)[0], self._record.plan.outcome.name)
 
     def summary(
         self,
@@ -201,8 +199,7 @@ class Result:
             estimand: Whom the subgroups, the balance and the effective sample size describe.
             by: Covariates to give the effect by, as `effect_by` does. The other arguments are as in `effect`.
         """
-        view = View.of(estimand, by, measure, adjust, confidence)
-        return summarise(self._record, self._matches, view)
+        return summarise(self._sample, Question(estimand, measure, adjust, confidence, by))
 
     def report(self, path: PathLike, **shown: Any) -> None:
         """Write a self-contained HTML page for readers who do not program. It replaces only another report.
@@ -227,7 +224,7 @@ class Result:
 
         summary = self.summary(**shown)
         with new_folder(folder, self._inputs) as empty:
-            writing.save(self._record, self._matches, summary, self._report(summary), empty, matched_data)
+            writing.save(self._sample, summary, self._report(summary), empty, matched_data)
 
     def export(self, table: Literal["units", "groups"], destination: PathLike) -> None:
         """Write "units" or "groups" to a new .parquet file or, after a run in a database, a new table there.
@@ -236,16 +233,16 @@ class Result:
         """
         from flamematch.saving import writing
 
-        writing.export(self._record, self._matches, table, destination)
+        writing.export(self._sample, table, destination)
 
     def close(self) -> None:
         """Remove the temporary tables of a run in a database. Tables already fetched stay usable."""
-        self._matches.close()
+        self._sample.matches.close()
 
     def _report(self, summary: dict[str, Any]) -> str:
         from flamematch.presenting.report import report_html
 
-        return report_html(self._record, self._matches, summary)
+        return report_html(self._sample, summary)
 
     def _repr_html_(self) -> str:
         from flamematch.presenting.report import notebook_html
@@ -256,14 +253,13 @@ class Result:
         return as_text(self.summary())
 
     def __repr__(self) -> str:
-        record = self._record
-        matched = record.matched_treated + record.matched_control
-        return f"<flamematch.Result: {matched:,} of {sum(record.counts):,} rows matched; print it for more>"
+        matched, rows = self._record.n_matched, sum(self._record.counts)
+        return f"<flamematch.Result: {matched:,} of {rows:,} rows matched; print it for more>"
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: Any, error: BaseException | None, traceback: TracebackType | None) -> None:
+    def __exit__(self, *failure: object) -> None:
         self.close()
 
 

@@ -1,26 +1,26 @@
 """Runs the steps of a match in order: plan, encode, fit the error model, search."""
 
+from functools import partial
 from typing import Any
 
-from flamematch.encoding.plan import Plan
+from flamematch.core.plan import Plan
+from flamematch.core.protocols import Engine
+from flamematch.core.record import HoldoutFit, Record, Step
 from flamematch.encoding.planning import make_plan
-from flamematch.engines.protocol import Engine
-from flamematch.error_models.features import choose_features
-from flamematch.error_models.protocol import ErrorModel
-from flamematch.error_models.ridge import RidgeModel
+from flamematch.models.features import choose_features
+from flamematch.models.protocol import ErrorModel
+from flamematch.models.ridge import RidgeModel
 from flamematch.options import Options
-from flamematch.record import HoldoutFit, Record
 from flamematch.search.loop import search
-from flamematch.search.progress import progress_bar
-from flamematch.search.state import Step, Tally
+from flamematch.search.state import Unmatched
 from flamematch.search.strategies import Learner, fixed_order
 from flamematch.search.tradeoff import DEFAULT_RULE, Tradeoff
 
 
-def run(engine: Engine, options: Options, progress: bool) -> Record:
+def run(engine: Engine, options: Options) -> Record:
     plan, holdout_names = make_plan(engine.data, engine.holdout, options)
     counts = engine.prepare(plan, holdout_names)
-    tally = Tally(counts.treated, counts.treated, counts.control)
+    unmatched = Unmatched(counts.treated, counts.treated, counts.control)
     first = Step(tuple(range(len(plan.covariates))), ())
     fit = tradeoff = None
     if engine.holdout is None and plan.holdout_share is None:
@@ -29,16 +29,12 @@ def run(engine: Engine, options: Options, progress: bool) -> Record:
         model, fit = _fit_error_model(engine, plan, options)
         tradeoff = Tradeoff(model, options.C, options.epsilon, DEFAULT_RULE)
         names = [covariate.name for covariate in plan.covariates]
-        learner = Learner(engine, model, tradeoff, tally, names, first.kept, plan.droppable)
-        strategies = {
-            "flame": learner.flame(),
-            "dame": learner.dame(),
-            "hybrid": learner.hybrid(options.flame_levels),
-        }
-        strategy, first = strategies[options.algorithm], first._replace(pe=model.pe_all)
+        learner = Learner(engine, model, tradeoff, unmatched, names, first.kept, plan.droppable)
+        hybrid = partial(learner.hybrid, options.flame_levels)
+        strategies: dict[str, Any] = {"flame": learner.flame, "dame": learner.dame, "hybrid": hybrid}
+        strategy, first = strategies[options.algorithm](), first._replace(pe=model.pe_all)
 
-    with progress_bar(progress, len(plan.covariates) if options.algorithm == "flame" else None) as report:
-        levels, stop_reason = search(engine, first, strategy, tally, options, report)
+    levels, stop_reason = search(engine, first, strategy, unmatched, options)
     if not any(level.groups for level in levels):
         stop_reason = (
             f"Nobody was matched: no treated unit and control agree on all the covariates that were kept. "
@@ -53,7 +49,7 @@ def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[Erro
     ridge = RidgeModel(features, arms)  # whatever the model, it supplies the regression adjustment
     model: ErrorModel = ridge
     if _model_name(options.model) != "ridge":
-        from flamematch.error_models.cross_validated import CrossValidatedModel
+        from flamematch.models.cross_validated import CrossValidatedModel
 
         model = CrossValidatedModel(options.model, features, *engine.holdout_rows(), options.seed)
     rows = [moments.n for moments in arms]

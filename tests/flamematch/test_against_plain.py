@@ -64,10 +64,10 @@ def check_every_count(monkeypatch, data):
 
     def checking(engine, kept, candidates):
         counts = would_match(engine, kept, candidates)
-        fates = engine._pool._fates.copy()
-        for row in np.flatnonzero(fates < -1):
-            fates[row] = fates[-2 - fates[row]]
-        is_unmatched, treated = fates < 0, data["treated"].to_numpy()
+        groups = engine._pool._row_groups.copy()
+        for row in np.flatnonzero(groups < -1):
+            groups[row] = groups[-2 - groups[row]]
+        is_unmatched, treated = groups < 0, data["treated"].to_numpy()
         rows = np.flatnonzero(is_unmatched | engine._options.replace)
         codes = data.iloc[rows, :-2].to_numpy(np.uint8)
         for j, answer in zip(candidates, counts, strict=True):

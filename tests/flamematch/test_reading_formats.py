@@ -18,12 +18,11 @@ import polars as pl
 import pyarrow as pa
 import pyreadstat
 import pytest
+from flamematch.reading.readers import read_table, stream_table
 
 from flamematch.errors import InputError
+from flamematch.read_options import ReadOptions
 from flamematch.reading import loading
-from flamematch.reading.options import ReadOptions
-from flamematch.reading.streams import stream_table
-from flamematch.reading.tables import read_table
 
 FRAME = pd.DataFrame({"city": ["Oslo", "Lima", "Oslo"], "age": [34, 51, 7], "score": [1.234, np.nan, -2.5]})
 TEXT = FRAME.to_csv(index=False).encode()
@@ -271,7 +270,7 @@ def test_impossible_options_are_refused(options, message):
 
 
 def test_options_import_no_heavy_library():
-    code = "import sys, flamematch.reading.options; print({'numpy', 'pandas', 'pyarrow'} & set(sys.modules))"
+    code = "import sys, flamematch.read_options; print({'numpy', 'pandas', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

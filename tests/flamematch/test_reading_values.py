@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flamematch.errors import InputError
-from flamematch.reading.options import ReadOptions
+from flamematch.read_options import ReadOptions
 from flamematch.reading.values import describe_missing, tidy_name, tidy_values
 
 DAY = datetime(2024, 1, 31)

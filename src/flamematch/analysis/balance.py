@@ -3,29 +3,64 @@
 import numpy as np
 import pandas as pd
 
-from flamematch.analysis.arm_means import weight_terms
-from flamematch.engines.protocol import Matches
-from flamematch.record import Record
+from flamematch.analysis.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, is_target, once, weight
+from flamematch.core.terms import Term, code, measurement
 
 MEAN_LABEL = "(mean)"
+_WEIGHTS = {
+    "before": IS_ELIGIBLE,
+    "att": weight("att"),
+    "atc": weight("atc"),
+}  # the ATE's is the last two's sum
 
 
-def balance_table(record: Record, matches: Matches, estimand: str) -> pd.DataFrame:
-    covariates = record.plan.covariates
-    a, b = weight_terms(estimand)
-    categories, measures = matches.category_totals(), matches.measure_totals()
-    blocks, labels, owners = [], [], []
+@once
+def category_totals(sample: MatchedSample) -> dict[str, list[np.ndarray]]:
+    """For "before" matching and for each estimand: by covariate, the weight of the units in each [code, arm]."""
+    keys = [(code(j) * 2 + IS_TREATED, 2 * c.size) for j, c in enumerate(sample.record.plan.covariates)]
+    totals = sample.weighted_units.totals_by_each(list(_WEIGHTS.values()), keys)
+    found = {name: [sums[:, k].reshape(-1, 2) for sums in totals] for k, name in enumerate(_WEIGHTS)}
+    return found | {"ate": [att + atc for att, atc in zip(found["att"], found["atc"], strict=True)]}
+
+
+@once
+def _measurement_totals(sample: MatchedSample) -> dict[int, dict[str, np.ndarray]]:
+    """By measured covariate, over the units that have a number for it: [weight or weighted sum, arm], and variances."""
+    values = {j: measurement(j).where(measurement(j).is_finite()) for j in sample.record.plan.measured}
+    terms: dict[str, Term] = {}
+    for j, x in values.items():
+        for name, w in _WEIGHTS.items():
+            terms |= {f"{name} {j} w": w * measurement(j).is_finite(), f"{name} {j} wx": w * x}
+    by_arm = {"arm": IS_TREATED}
+    sums = sample.weighted_units.totals(terms, by_arm) if values else pd.DataFrame()
+    found = {j: {n: sums[[f"{n} {j} w", f"{n} {j} wx"]].to_numpy().T for n in _WEIGHTS} for j in values}
+    means = {j: np.nan_to_num(_mean(found[j]["before"])).tolist() for j in values}
+    terms = {str(j): IS_ELIGIBLE * (x - IS_TREATED.look_up(means[j])) ** 2 for j, x in values.items()}
+    squares = sample.matches.units.totals(terms, by_arm) if values else pd.DataFrame()
+    for j, totals in found.items():
+        totals["ate"] = totals["att"] + totals["atc"]
+        totals["variance"] = squares[str(j)].to_numpy() / np.maximum(totals["before"][0] - 1, 1)
+    return found
+
+
+def balance_table(sample: MatchedSample, estimand: str) -> pd.DataFrame:
+    covariates = sample.record.plan.covariates
+    categories, measured = category_totals(sample), _measurement_totals(sample)
+    blocks, labels, owners = [], [], []  # a block is [before, after or variance; row; arm]
     for j, covariate in enumerate(covariates):
         own_labels = [str(label) for label in covariate.labels]
-        if j in measures:
-            blocks.append(_means(measures[j], a, b))
+        if totals := measured.get(j):
+            blocks.append(
+                np.array([[_mean(totals["before"])], [_mean(totals[estimand])], [totals["variance"]]])
+            )
             own_labels.insert(0, MEAN_LABEL)
-        blocks.append(_shares(categories[j], a, b))
+        before, after = (_ratio(categories[k][j], categories[k][j].sum(axis=0)) for k in ("before", estimand))
+        blocks.append(np.array([before, after, before * (1 - before)]))
         labels += own_labels
         owners += [j] * len(own_labels)
     before, after, variances = np.concatenate(blocks, axis=1)
 
-    scale = _scale(before, variances, a)
+    scale = _scale(before, variances, is_target(estimand))
     columns: dict[str, np.ndarray] = {}
     for when, means in [("before", before), ("after", after)]:
         smd = ((means[:, 1] - means[:, 0]) / scale).round(12) + 0.0  # so that exact balance reads 0
@@ -36,27 +71,17 @@ def balance_table(record: Record, matches: Matches, estimand: str) -> pd.DataFra
     return pd.DataFrame(columns, index)
 
 
-def _shares(totals: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """[before, after or variance; category; arm]."""
-    eligible, matched, reuse = np.moveaxis(totals, 2, 0)
-    before, after = (_ratio(sums, sums.sum(axis=0)) for sums in (eligible, a * matched + b * reuse))
-    return np.array([before, after, before * (1 - before)])
+def _mean(totals: np.ndarray) -> np.ndarray:
+    return _ratio(totals[1], totals[0])
 
 
-def _means(totals: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """As `_shares`, with one row."""
-    eligible, mean, variance, matched, matched_sum, reuse, reuse_sum = totals.T
-    after = _ratio(a * matched_sum + b * reuse_sum, a * matched + b * reuse)
-    return np.array([[np.where(eligible > 0, mean, np.nan)], [after], [variance]])
-
-
-def _scale(before: np.ndarray, variances: np.ndarray, is_target: np.ndarray) -> np.ndarray:
+def _scale(before: np.ndarray, variances: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """The standard deviation before matching, of the arms that the estimand describes.
 
     Where they do not vary it is that of both arms together; where nothing varies, every difference is 0.
     """
     rounding = (1e-12 * np.abs(before).max(axis=1)) ** 2
-    of_target = variances @ is_target / is_target.sum()
+    of_target = variances @ targets / targets.sum()
     of_both = variances.mean(axis=1) + (before[:, 1] - before[:, 0]) ** 2 / 4
     return np.sqrt(np.select([of_target > rounding, of_both > rounding], [of_target, of_both], np.inf))
 

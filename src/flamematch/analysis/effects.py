@@ -1,17 +1,24 @@
-"""Average effects with standard errors and intervals."""
+"""Average effects, overall and by subgroup, with standard errors and intervals."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
+from typing import Any
 
-from flamematch.analysis.adjustment import adjustment
-from flamematch.analysis.arm_means import ArmMeans, Parts, from_reuse_sums, from_size_classes
-from flamematch.engines.protocol import Breakdown, Matches
+import numpy as np
+import pandas as pd
+
+from flamematch.analysis.arm_means import ArmMeans, Parts, arm_means
+from flamematch.analysis.balance import category_totals
+from flamematch.analysis.sample import MatchedSample, is_target, once
+from flamematch.core.record import Record
+from flamematch.encoding.columns import Header
 from flamematch.errors import InputError
-from flamematch.options import ESTIMANDS, check_choice, is_number
-from flamematch.record import Record
+from flamematch.models.ridge import prediction_variances
+from flamematch.options import ESTIMANDS, MEASURES, as_names, check_choice, is_number
 
-MEASURES = ("difference", "risk_ratio", "odds_ratio")
+EFFECT_COLUMNS = ("estimate", "std_error", "ci_low", "ci_high", "units")
 
 
 @dataclass(frozen=True)
@@ -43,12 +50,17 @@ class Effect:
 
 @dataclass(frozen=True)
 class Question:
-    estimand: str
-    measure: str
-    adjust: bool
-    confidence: float
+    """What an effect, a summary or a report is asked to show."""
+
+    estimand: str = "ate"
+    measure: str = "difference"
+    adjust: bool = False
+    confidence: float = 0.95
+    by: Any = ()  # the covariates whose subgroups a summary lists
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "estimand", checked_estimand(self.estimand))
+        object.__setattr__(self, "by", as_names(self.by))
         check_choice("measure", self.measure, MEASURES)
         if not (is_number(self.confidence) and 0 < self.confidence < 1):
             raise InputError(f"confidence must lie between 0 and 1, such as 0.95, not {self.confidence!r}.")
@@ -62,29 +74,64 @@ def checked_estimand(estimand: str) -> str:
     return estimand
 
 
-def arm_means(record: Record, matches: Matches, question: Question, by: int | None) -> dict[int, ArmMeans]:
+def overall_effect(sample: MatchedSample, question: Question) -> tuple[Effect, str | None]:
+    """The effect and, for a ratio that is undefined, the reason."""
+    means = compared_means(sample, question, None)[0]
+    effect = to_effect(means, question)
+    if not math.isnan(effect.estimate):
+        return effect, None
+    return effect, (
+        f"The {question.measure} is undefined: the risk is {means.treated:.3g} among the matched treated and "
+        f"{means.control:.3g} among their controls. Use the difference."
+    )
+
+
+def subgroup_position(record: Record, name: Hashable) -> int:
+    names = [covariate.name for covariate in record.plan.covariates]
+    return names.index(Header(names, "list of covariates").find(name, "subgroup column"))
+
+
+def subgroup_effects(sample: MatchedSample, j: int, question: Question) -> pd.DataFrame:
+    covariate = sample.record.plan.covariates[j]
+    means = compared_means(sample, question, j)
+    effects = {code: asdict(to_effect(found, question)) for code, found in means.items()}
+    rows = [effects.get(code, {"units": 0}) for code in range(covariate.size)]
+    index = pd.Index(covariate.labels, name=covariate.name, tupleize_cols=False)
+    return pd.DataFrame(rows, index, list(EFFECT_COLUMNS))
+
+
+def compared_means(sample: MatchedSample, question: Question, by: int | None) -> dict[int, ArmMeans]:
     """For each subgroup in which some group has both arms."""
+    record = sample.record
     if record.n_groups == 0:
         raise InputError(f"There is no effect to estimate. {record.stop_reason}")
     if question.measure != "difference" and not record.plan.outcome.is_binary:
         raise InputError(
             f"The {question.measure} needs an outcome of 0 and 1, which {record.plan.outcome.name!r} is not."
         )
-    offsets, model_variance = (
-        adjustment(record, matches, question.estimand) if question.adjust else (None, 0.0)
-    )
-    breakdown = Breakdown(by, offsets)
-    classes = matches.size_classes(breakdown)
-    subgroups = [(0, classes)] if by is None else classes.groupby("subgroup")
-    means = {int(code): from_size_classes(rows, question.estimand) for code, rows in subgroups}
-    if record.replace:
-        for code, sums in matches.reuse_sums(breakdown).groupby("subgroup"):
-            if sums["own"].sum() == 0:
-                means.pop(code, None)
-            elif not (sums["lone"].all() and sums["k"].equals(sums["own"])):  # plain pairs reuse nobody
-                means[code] = from_reuse_sums(sums, question.estimand)
+    if question.adjust:
+        return _adjusted_means(sample, by, question.estimand)
+    return _plain_means(sample, by)[question.estimand]
+
+
+_plain_means = once(arm_means)
+
+
+@once
+def _adjusted_means(sample: MatchedSample, by: int | None, estimand: str) -> dict[int, ArmMeans]:
+    """Less the holdout ridge's prediction of the outcome that is not observed: for the treated, the control arm's."""
+    record = sample.record
+    if record.fit is None:
+        raise InputError("adjust needs a model fitted on a holdout, and this run had no holdout.")
+    targets = is_target(estimand) * (record.matched_control, record.matched_treated)
+    shares = targets[::-1] / targets.sum()  # of each arm's model
+    offsets = [shares @ np.array(by_arm) for by_arm in zip(*record.fit.effects, strict=True)]
+    imbalance = [
+        (totals[:, 1] - totals[:, 0]) / targets.sum() for totals in category_totals(sample)[estimand]
+    ]
+    variance = float(shares**2 @ prediction_variances(record.fit.uncertainty, imbalance))
     return {
-        code: replace(found, model_variance=model_variance) for code, found in means.items() if found.units
+        k: replace(m, model_variance=variance) for k, m in arm_means(sample, by, offsets)[estimand].items()
     }
 
 
@@ -107,16 +154,8 @@ def to_effect(means: ArmMeans, question: Question) -> Effect:
     estimate, ci_low, ci_high = (
         ends if question.measure == "difference" else (math.exp(min(end, 700)) for end in ends)
     )
-    return Effect(
-        question.estimand,
-        question.measure,
-        estimate,
-        std_error,
-        ci_low,
-        ci_high,
-        question.confidence,
-        means.units,
-    )
+    figures = estimate, std_error, ci_low, ci_high
+    return Effect(question.estimand, question.measure, *figures, question.confidence, means.units)
 
 
 def _critical_value(parts: Parts, confidence: float) -> float:

@@ -5,11 +5,12 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from flamematch import tables
-from flamematch.engines.protocol import Matches, Part
+from flamematch.analysis import tables
+from flamematch.analysis.sample import MatchedSample
+from flamematch.core.protocols import Relation
+from flamematch.core.terms import GROUP, UNIT, Term, code
 from flamematch.errors import InputError
 from flamematch.options import check_whole
-from flamematch.record import Record
 
 _WHY_NO_GROUP = {
     "unmatched": "no unit of the other arm was alike enough",
@@ -36,22 +37,24 @@ def find_position(index: pd.Index, unit: Hashable, position: int | None) -> int:
     return int(found[0])
 
 
-def own_group(record: Record, matches: Matches, units: pd.DataFrame, position: int) -> pd.DataFrame:
+def own_group(sample: MatchedSample, units: pd.DataFrame, position: int) -> pd.DataFrame:
     """The members of the unit's own group, itself first, with the values on which they agree."""
     status = units["status"].iloc[position]
     if status != "matched":
         raise InputError(f"The unit {units.index[position]} is in no group: {_WHY_NO_GROUP[status]}.")
     group, level = (int(units[name].iloc[position]) for name in ("group", "level"))
-    members = _rows_of(matches, "members", group)["position"].to_numpy()
-    coded = _rows_of(matches, "groups", group)
+    record, matches = sample.record, sample.matches
+    members = _rows_of(matches.members, group, {"unit": UNIT})["unit"].to_numpy()
+    kept = record.levels[level].step.kept
+    coded = _rows_of(matches.groups, group, {f"x{j}": code(j) for j in kept})
 
     table = units[["treated", "outcome"]].take([position, *members[members != position]])
     columns = {"group": group, "level": level} | dict(table.items())
     headers = tables.covariate_headers(record, tuple(columns))
-    for j in record.levels[level].step.kept:
+    for j in kept:
         columns[headers[j]] = [record.plan.covariates[j].labels[coded[f"x{j}"].iloc[0]]] * len(table)
     return pd.DataFrame(columns, table.index)
 
 
-def _rows_of(matches: Matches, part: Part, group: int) -> pd.DataFrame:
-    return tables.joined(chunk[chunk["group"] == group] for chunk in matches.chunks(part))
+def _rows_of(rows: Relation, group: int, columns: dict[str, Term]) -> pd.DataFrame:
+    return tables.joined(chunk[chunk["group"] == group] for chunk in rows.chunks({"group": GROUP} | columns))

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from flamematch import tables
+from flamematch.analysis import tables
+from flamematch.analysis.sample import MatchedSample
+from flamematch.core.plan import Covariate
+from flamematch.core.terms import code
 from flamematch.encoding.columns import Header
 from flamematch.encoding.covariates import typical_code
-from flamematch.encoding.plan import Covariate
 from flamematch.engines.bit.frame import FrameColumn
-from flamematch.engines.protocol import Matches
-from flamematch.error_models.cross_validated import seeded_regressor
-from flamematch.error_models.features import choose_features
 from flamematch.errors import InputError, show
+from flamematch.models.cross_validated import seeded_regressor
+from flamematch.models.features import choose_features
 from flamematch.options import check_choice
-from flamematch.reading.options import ReadOptions
-from flamematch.reading.tables import read_table
+from flamematch.read_options import ReadOptions
+from flamematch.reading.readers import read_table
 from flamematch.reading.values import tidy_values
-from flamematch.record import Record
 
 _MOST_DENSE_CELLS = 250_000_000  # 2 GB; not every regressor takes a sparse matrix, so smaller ones are dense
 _UNKNOWN = -1
@@ -33,7 +33,8 @@ class SmoothedEffects:
         model: The fitted copy of the regressor. Its inputs are one indicator for each category or bin.
     """
 
-    def __init__(self, record: Record, matches: Matches, model: Any) -> None:
+    def __init__(self, sample: MatchedSample, model: Any) -> None:
+        record = sample.record
         if record.n_groups == 0:
             raise InputError(f"There are no effects to smooth. {record.stop_reason}")
         if isinstance(model, str):
@@ -43,10 +44,10 @@ class SmoothedEffects:
         self._features = choose_features(self._covariates)
         self._width = int(self._features.sizes.sum())
 
-        cates = tables.joined(chunk[["cate"]] for chunk in matches.chunks("units"))["cate"]
+        cates = tables.joined(chunk[["cate"]] for chunk in tables.unit_chunks(sample))["cate"]
         is_matched = cates.notna().to_numpy()
-        names = [f"x{j}" for j in range(len(self._covariates))]
-        codes = np.concatenate([chunk[names].to_numpy() for chunk in matches.chunks("codes")])
+        columns = {j: code(j) for j in range(len(self._covariates))}
+        codes = np.concatenate([chunk.to_numpy() for chunk in sample.matches.units.chunks(columns)])
         self._index, self._codes = cates.index[is_matched], codes[is_matched]
         try:
             self.model.fit(self._indicators(self._codes), cates.to_numpy()[is_matched])

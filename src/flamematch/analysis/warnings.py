@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flamematch.encoding.plan import Covariate
-from flamematch.engines.protocol import Matches
+from flamematch.analysis.balance import category_totals
+from flamematch.analysis.sample import MatchedSample
+from flamematch.core.record import HoldoutFit, Record
 from flamematch.errors import show
-from flamematch.record import HoldoutFit, Record
 
 LEAST_MATCHED = 0.75  # of the eligible treated
 LEAST_EXPLAINED = 0.02  # of the outcome's variance, on unseen rows
@@ -21,8 +21,9 @@ DWARFING, MOST_RESTATED = 5, 0.5
 RARE_FLAG, MOST_RESTATED_BY_RARE_FLAG = 0.15, 0.15
 
 
-def find_warnings(record: Record, matches: Matches) -> list[str]:
-    warnings = [*_few_matched(record), *_determined_treatment(record, matches)]
+def find_warnings(sample: MatchedSample) -> list[str]:
+    record = sample.record
+    warnings = [*_few_matched(record), *_determined_treatment(sample)]
     if record.fit is not None:
         warnings += _restated_outcome(record, record.fit)
         if record.plan.order is None and record.plan.droppable:
@@ -41,9 +42,9 @@ def _few_matched(record: Record) -> Iterator[str]:
         )
 
 
-def _determined_treatment(record: Record, matches: Matches) -> Iterator[str]:
-    pairs = zip(record.plan.covariates, matches.category_totals(), strict=True)
-    if names := [c.name for c, sums in pairs if _explained_treatment(sums[:, :, 0]) > MOST_DETERMINED]:
+def _determined_treatment(sample: MatchedSample) -> Iterator[str]:
+    pairs = zip(sample.record.plan.covariates, category_totals(sample)["before"], strict=True)
+    if names := [c.name for c, sums in pairs if _explained_treatment(sums) > MOST_DETERMINED]:
         yield (
             f"Treatment is nearly determined by {show(names)}, so few units have a true counterpart in the "
             "other arm. Leave out a covariate that restates the treatment. If it is a real confounder, "
@@ -64,7 +65,7 @@ def _explained_treatment(units: np.ndarray) -> float:
 def _restated_outcome(record: Record, fit: HoldoutFit) -> Iterator[str]:
     if fit.pe_none <= 0 or min(fit.rows) < LEAST_HOLDOUT_ROWS:
         return
-    shares = [_row_shares(covariate) for covariate in record.plan.covariates]
+    shares = [covariate.shares for covariate in record.plan.covariates]
     variances = [sum(p @ (arm[j] - p @ arm[j]) ** 2 for arm in fit.effects) for j, p in enumerate(shares)]
     j = int(np.argmax(variances))
     explained = min(variances.pop(j), fit.pe_none - fit.pe_unseen) / fit.pe_none
@@ -76,11 +77,6 @@ def _restated_outcome(record: Record, fit: HoldoutFit) -> Iterator[str]:
             "variance. If it restates the outcome, or was measured after treatment, leave it out: "
             "matching on it hides the effect. If it was measured before, it belongs."
         )
-
-
-def _row_shares(covariate: Covariate) -> np.ndarray:
-    counts = np.array(covariate.counts, float)
-    return counts / counts.sum()
 
 
 def _weak_model(fit: HoldoutFit) -> Iterator[str]:
@@ -101,7 +97,7 @@ def _weak_model(fit: HoldoutFit) -> Iterator[str]:
 def _loose_matches(record: Record, fit: HoldoutFit) -> Iterator[str]:
     highest = fit.pe_all + MOST_LOST * (fit.pe_none - fit.pe_all)
     units = sum(level.treated + level.control for level in record.levels if level.step.pe > highest)
-    matched = record.matched_treated + record.matched_control
+    matched = record.n_matched
     if units > MOST_MATCHED_LOOSELY * matched:
         yield (
             f"{units / matched:.0%} of the matched units were matched only after covariates that predict the "

@@ -104,9 +104,9 @@ def _check_presenting(typed: dict[str, Any], sources: list[object]) -> None:
         check_folder(typed["out"], input_files(*sources))
     elif typed["matched_data"]:
         raise InputError("--matched-data writes matched.csv into the folder of --out, so give --out too.")
-    from flamematch.presenting.summary import View
+    from flamematch.analysis.effects import Question
 
-    View.of(**flags.given(typed, flags.EFFECTS))
+    Question(**flags.given(typed, flags.EFFECTS))
 
 
 def _present(result: "Result", typed: dict[str, Any]) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from flamematch.cli import parsing
-from flamematch.options import ALGORITHMS, ESTIMANDS, MISSING_RULES, MODELS
-from flamematch.reading.options import ReadOptions
+from flamematch.options import ALGORITHMS, ESTIMANDS, MEASURES, MISSING_RULES, MODELS
+from flamematch.read_options import ReadOptions
 
 
 def _flag(spelling: str, text: str, **settings: Any) -> click.Option:
@@ -104,11 +104,7 @@ EFFECTS = [
         "the controls. All three effects are always given.",
     ),
     _names("--by", "Also give the effect in each category of these covariates; best used with --exact."),
-    _choice(
-        "--measure",
-        ("difference", "risk_ratio", "odds_ratio"),
-        "The ratios need a two-valued outcome. Default: difference.",
-    ),
+    _choice("--measure", MEASURES, "The ratios need a two-valued outcome. Default: difference."),
     _flag("--adjust", "Correct for the dropped covariates with the holdout's regression.", is_flag=True),
     _flag("--confidence", "The level of the intervals. Default: 0.95.", type=float, metavar="LEVEL"),
 ]

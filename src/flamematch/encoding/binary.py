@@ -6,12 +6,12 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from flamematch.core.plan import Outcome, Treatment
 from flamematch.encoding.categories import Categories, ValueNotes, count_categories
 from flamematch.encoding.columns import Column
-from flamematch.encoding.plan import Outcome, Treatment
 from flamematch.errors import InputError, show, suggest
 from flamematch.options import Options
-from flamematch.reading.options import how
+from flamematch.read_options import how
 
 _ONES = {"1", "true", "t", "yes", "y", "treated", "treatment", "treat", "exposed", "intervention"}
 _ZEROS = {"0", "-1", "false", "f", "no", "n", "control", "ctrl", "c", "untreated", "unexposed", "placebo"}

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flamematch.encoding.columns import Column
-from flamematch.reading.options import ReadOptions
+from flamematch.read_options import ReadOptions
 from flamematch.reading.values import describe_missing, tidy_values
 
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from flamematch.encoding.source import ColumnSummary, Kind, Source
+from flamematch.core.source import ColumnSummary, Kind, Source
 from flamematch.errors import InputError, show, suggest
 from flamematch.reading.values import tidy_name
 

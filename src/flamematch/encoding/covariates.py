@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from flamematch.core.plan import MISSING_LABEL, Covariate
 from flamematch.encoding.binning import (
     DEFAULT_BINS,
     bin_labels,
@@ -17,7 +18,6 @@ from flamematch.encoding.binning import (
 )
 from flamematch.encoding.categories import Categories, ValueNotes, count_categories
 from flamematch.encoding.columns import Column
-from flamematch.encoding.plan import MISSING_LABEL, Covariate
 from flamematch.errors import InputError, show
 from flamematch.options import Options
 from flamematch.reading.spellings import is_listed

@@ -4,17 +4,17 @@ import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
+from flamematch.core.plan import Plan
+from flamematch.core.source import ColumnSummary, Source
 from flamematch.encoding.binary import plan_outcome, plan_treatment
 from flamematch.encoding.binning import checked_request
 from flamematch.encoding.categories import ValueNotes
 from flamematch.encoding.columns import Column, Header
 from flamematch.encoding.covariates import MOST_CATEGORIES, MOST_WHOLE_CODES, CovariatePlanner, Request
-from flamematch.encoding.plan import Plan
-from flamematch.encoding.source import ColumnSummary, Source
 from flamematch.errors import InputError, show
 from flamematch.options import DEFAULT_HOLDOUT_SHARE, Options
+from flamematch.reading.column_types import LARGEST_EXACT
 from flamematch.reading.spellings import clean, is_padded, parse_any
-from flamematch.reading.surveys import LARGEST_EXACT
 
 MOST_COVARIATES = 5_000
 _ID_SAMPLE = 200

@@ -11,10 +11,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from flamematch import tables
+from flamematch.analysis import tables
 from flamematch.analysis.balance import MEAN_LABEL, least_balanced
+from flamematch.core.record import Record
 from flamematch.presenting.wording import printable
-from flamematch.record import Record
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b6b6b"  # distinct under colour blindness
 GOOD_BALANCE = 0.1

@@ -11,11 +11,11 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from flamematch import tables
+from flamematch.analysis import tables
 from flamematch.analysis.balance import balance_table, least_balanced
-from flamematch.engines.protocol import Matches
+from flamematch.analysis.sample import MatchedSample
+from flamematch.core.record import Record
 from flamematch.presenting import text, wording
-from flamematch.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,11 +31,12 @@ def notebook_html(summary: Mapping[str, Any]) -> str:
     return _templates().get_template("notebook.html").render(summary=summary)
 
 
-def report_html(record: Record, matches: Matches, summary: Mapping[str, Any]) -> str:
+def report_html(sample: MatchedSample, summary: Mapping[str, Any]) -> str:
     from flamematch.presenting import plots
 
-    balance, levels = balance_table(record, matches, summary["estimand"]), tables.levels_table(record)
-    groups, largest = tables.group_effects(matches, _LARGEST_GROUPS)
+    record = sample.record
+    balance, levels = balance_table(sample, summary["estimand"]), tables.levels_table(record)
+    groups, largest = tables.group_effects(sample, _LARGEST_GROUPS)
     figures = {
         "balance": plots.plot_balance(balance, summary["estimand"], _PLOTTED_ROWS),
         "levels": plots.plot_levels(record),

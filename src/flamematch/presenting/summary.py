@@ -3,45 +3,31 @@
 import json
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flamematch import __version__, tables
+from flamematch import __version__
+from flamematch.analysis import tables
 from flamematch.analysis.balance import balance_table
-from flamematch.analysis.effects import Question, checked_estimand
-from flamematch.analysis.estimates import EFFECT_COLUMNS, overall_effect, subgroup_effects, subgroup_position
+from flamematch.analysis.effects import (
+    EFFECT_COLUMNS,
+    Question,
+    overall_effect,
+    subgroup_effects,
+    subgroup_position,
+)
+from flamematch.analysis.sample import MatchedSample
 from flamematch.analysis.warnings import find_warnings
 from flamematch.analysis.weights import effective_sample_size
-from flamematch.engines.protocol import Matches
-from flamematch.options import ESTIMANDS, as_names
-from flamematch.record import Record
+from flamematch.options import ESTIMANDS
 
 
-@dataclass(frozen=True)
-class View:
-    """What a summary or a report is asked to show."""
-
-    question: Question
-    by: tuple[Hashable, ...]
-
-    @classmethod
-    def of(
-        cls,
-        estimand: str = "ate",
-        by: Any = (),
-        measure: str = "difference",
-        adjust: bool = False,
-        confidence: float = 0.95,
-    ) -> Self:
-        return cls(Question(checked_estimand(estimand), measure, adjust, confidence), as_names(by))
-
-
-def summarise(record: Record, matches: Matches, view: View) -> dict[str, Any]:
-    plan, counts, question = record.plan, record.counts, view.question
-    matched = record.matched_treated + record.matched_control
+def summarise(sample: MatchedSample, question: Question) -> dict[str, Any]:
+    record = sample.record
+    plan, counts, matched = record.plan, record.counts, record.n_matched
     dropped = tables.dropped_positions(record)
     names = [plain(covariate.name) for covariate in plan.covariates]
     return {
@@ -50,7 +36,7 @@ def summarise(record: Record, matches: Matches, view: View) -> dict[str, Any]:
         "control_value": plan.treatment.control_label,
         "outcome": plain(plan.outcome.name),
         "event_value": plan.outcome.event_label,
-        **{name: _effect(record, matches, replace(question, estimand=name)) for name in ESTIMANDS},
+        **{name: _effect(sample, replace(question, estimand=name)) for name in ESTIMANDS},
         "measure": question.measure,
         "adjusted": bool(question.adjust),
         "confidence": float(question.confidence),
@@ -71,31 +57,31 @@ def summarise(record: Record, matches: Matches, view: View) -> dict[str, Any]:
         "never_dropped": [names[j] for j in sorted(set(range(len(names))) - set(dropped))],
         "stop_reason": record.stop_reason,
         "estimand": question.estimand,
-        "subgroups": [row for name in view.by for row in _subgroups(record, matches, name, question)],
-        "effective_sample_size": effective_sample_size(record, matches.reuse_squares(), question.estimand),
-        "largest_imbalance": _largest_imbalance(balance_table(record, matches, question.estimand)),
-        "warnings": find_warnings(record, matches),
+        "subgroups": [row for name in question.by for row in _subgroups(sample, name, question)],
+        "effective_sample_size": dict(effective_sample_size(sample, question.estimand)),
+        "largest_imbalance": _largest_imbalance(balance_table(sample, question.estimand)),
+        "warnings": find_warnings(sample),
         "notes": list(plan.notes),
         "settings": {name: plain(value) for name, value in record.settings.items()},
         "flamematch_version": __version__,
     }
 
 
-def _effect(record: Record, matches: Matches, question: Question) -> dict[str, Any]:
+def _effect(sample: MatchedSample, question: Question) -> dict[str, Any]:
     absent = dict.fromkeys(EFFECT_COLUMNS) | {"units": 0}
-    if record.n_groups == 0:
-        return absent | {"reason": record.stop_reason}
-    effect, undefined = overall_effect(record, matches, question)
+    if sample.record.n_groups == 0:
+        return absent | {"reason": sample.record.stop_reason}
+    effect, undefined = overall_effect(sample, question)
     lacks_interval = math.isnan(effect.std_error)
     reason = undefined or ("Too few units are matched to give an interval." if lacks_interval else None)
     return {name: plain(getattr(effect, name)) for name in EFFECT_COLUMNS} | {"reason": reason}
 
 
-def _subgroups(record: Record, matches: Matches, name: Hashable, question: Question) -> list[dict[str, Any]]:
-    j = subgroup_position(record, name)
-    if record.n_groups == 0:
+def _subgroups(sample: MatchedSample, name: Hashable, question: Question) -> list[dict[str, Any]]:
+    j = subgroup_position(sample.record, name)
+    if sample.record.n_groups == 0:
         return []
-    table = subgroup_effects(record, matches, j, question)
+    table = subgroup_effects(sample, j, question)
     return [
         {"covariate": plain(table.index.name), "category": plain(label)}
         | {key: plain(value) for key, value in row.items()}

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flamematch.errors import show
-from flamematch.reading.options import ReadOptions, how
-from flamematch.reading.surveys import Survey, decimal_marks
+from flamematch.read_options import ReadOptions, how
+from flamematch.reading.column_types import TypeEvidence, decimal_marks
 from flamematch.reading.values import describe_missing
 
 _GLANCE = 16  # values tried first, because a cast that fails is slow
@@ -17,8 +17,8 @@ _EXACT_DIGITS = 15
 _USUAL_MARKS = {",": ".", ";": ","}  # the decimal mark that goes with a delimiter
 
 
-class TextColumn(Survey):
-    """A column that is surveyed part by part, then converted part by part."""
+class TextColumn(TypeEvidence):
+    """A column that is typed part by part, then converted part by part."""
 
     def add(self, text: pa.Array) -> None:
         if not self.filled:
@@ -33,7 +33,7 @@ class TextColumn(Survey):
     def _holds_nothing_new(self, text: pa.Array) -> bool:
         if not self.filled:
             return False
-        return self._cast(text, surveying=True) is not None if self.marks else not self.orders
+        return self._cast(text, learning=True) is not None if self.marks else not self.orders
 
     @property
     def type(self) -> pa.DataType:
@@ -48,7 +48,7 @@ class TextColumn(Survey):
         target = self.type
         if target == pa.string():
             return _blank_to_null(pc.utf8_trim_whitespace(text)) if self.options.tidy else text
-        if self.marks and self.filled and (numbers := self._cast(text, surveying=False)) is not None:
+        if self.marks and self.filled and (numbers := self._cast(text, learning=False)) is not None:
             return numbers.cast(target, safe=False)
         encoded = text.dictionary_encode()
         values = [self.value(value) for value in encoded.dictionary.to_pylist()]
@@ -56,7 +56,7 @@ class TextColumn(Survey):
             values = [float(value) if isinstance(value, int) else value for value in values]
         return pa.array(values, target).take(encoded.indices)
 
-    def _cast(self, text: pa.Array, *, surveying: bool) -> pa.Array | None:
+    def _cast(self, text: pa.Array, *, learning: bool) -> pa.Array | None:
         """The numbers, if all are written plainly enough that Python would learn nothing new from them."""
         whole = len(self.marks) > 1 or self.mark not in self.fractional
         target = pa.int64() if whole else pa.float64()
@@ -67,7 +67,7 @@ class TextColumn(Survey):
             if comma and pc.any(pc.match_substring(text, ".")).as_py():
                 return None
             numbers = _try_cast(pc.replace_substring(text, ",", ".") if comma else text, target)
-        return None if numbers is None or (surveying and _may_be_codes(text, whole)) else numbers
+        return None if numbers is None or (learning and _may_be_codes(text, whole)) else numbers
 
     def _without_missing(self, text: pa.Array) -> pa.Array:
         absent = pc.is_in(text, pa.array(list(self.missing)))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from flamematch.errors import InputError
-from flamematch.reading.options import ReadOptions, how
+from flamematch.read_options import ReadOptions, how
 from flamematch.reading.sources import File, explaining
 
 BLOCK_BYTES = 8 << 20

@@ -17,9 +17,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from flamematch.errors import InputError
+from flamematch.read_options import ReadOptions
 from flamematch.reading import decoding
 from flamematch.reading.layout import Layout, Row, find_layout, rows_to_sample, usual_width
-from flamematch.reading.options import ReadOptions
 from flamematch.reading.rows import FOOTER_ROWS, text_tables
 from flamematch.reading.sources import File
 

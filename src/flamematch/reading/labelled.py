@@ -8,13 +8,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flamematch.core.source import Codes
 from flamematch.errors import InputError
-from flamematch.reading.options import ReadOptions, how
+from flamematch.read_options import ReadOptions, how
 from flamematch.reading.sources import File, explaining
 from flamematch.reading.spellings import clean, is_listed
 from flamematch.reading.values import missing_numbers
-
-Codes = dict[Any, dict[Any, float]]
 
 
 def read_labelled(file: File, options: ReadOptions, notes: list[str], codes: Codes) -> pa.Table:

@@ -8,7 +8,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from flamematch.errors import InputError, show
-from flamematch.reading.options import ReadOptions, how
+from flamematch.read_options import ReadOptions, how
 from flamematch.reading.spellings import MISSING_NUMBER, clean, parse_any
 
 _SAMPLE_ROWS = 100

@@ -8,12 +8,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flamematch.core.source import Codes
 from flamematch.errors import InputError, show, suggest
+from flamematch.read_options import ReadOptions
 from flamematch.reading.columns import TextColumn, describe_columns, settle_columns
 from flamematch.reading.delimited import DelimitedFile
-from flamematch.reading.labelled import Codes, read_labelled
+from flamematch.reading.labelled import read_labelled
 from flamematch.reading.layout import is_unnamed, refuse_repeats
-from flamematch.reading.options import ReadOptions
 from flamematch.reading.sources import File, explaining, find_files
 from flamematch.reading.spellings import is_listed, tidy_name
 from flamematch.reading.values import missing_numbers

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import pyarrow as pa
 
 from flamematch.errors import InputError
+from flamematch.read_options import ReadOptions, how
 from flamematch.reading.layout import Layout, Row
-from flamematch.reading.options import ReadOptions, how
 from flamematch.reading.spellings import clean
 
 FOOTER_ROWS = 20  # how far from the end totals and footnotes are looked for

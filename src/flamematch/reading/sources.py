@@ -22,7 +22,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from flamematch.errors import InputError, show, suggest
-from flamematch.reading.options import ReadOptions, how
+from flamematch.read_options import ReadOptions, how
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 

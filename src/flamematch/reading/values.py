@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from flamematch.errors import InputError, show
-from flamematch.reading.options import ReadOptions, how
+from flamematch.read_options import ReadOptions, how
+from flamematch.reading.column_types import TypeEvidence
 from flamematch.reading.spellings import (
     MISSING_NUMBER,
     MISSING_TEXT,
@@ -24,7 +25,6 @@ from flamematch.reading.spellings import (
     tidy_name,
     without_zone,
 )
-from flamematch.reading.surveys import Survey
 
 __all__ = ["Tidied", "describe_missing", "missing_numbers", "tidy_name", "tidy_values"]
 
@@ -120,35 +120,35 @@ def _whole_as_int(values: list[object]) -> list[object]:
 def _label_text(
     column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
 ) -> list[object]:
-    survey = Survey(column, options)
-    survey.learn(value for value in values if isinstance(value, str))
-    survey.settle()
-    name, doubtful = show([column]), survey.doubtful
-    if survey.kind == "ambiguous number":
+    evidence = TypeEvidence(column, options)
+    evidence.learn(value for value in values if isinstance(value, str))
+    evidence.settle()
+    name, doubtful = show([column]), evidence.doubtful
+    if evidence.kind == "ambiguous number":
         raise InputError(
             f"In column {name}, the comma of {doubtful!r} may mark thousands or decimals. "
             f"Use {how('thousands', ',')}, or else {how('decimal', ',')}."
         )
-    if survey.kind in ("number", "date"):
-        if survey.kind == "number" and survey.mark == "," and not options.decimal:
+    if evidence.kind in ("number", "date"):
+        if evidence.kind == "number" and evidence.mark == "," and not options.decimal:
             notes.append(f"Read ',' as the decimal mark in {name}; {_to_keep_text(column)} keeps text.")
-        return _whole_as_int([survey.value(v) if isinstance(v, str) else v for v in values])
+        return _whole_as_int([evidence.value(v) if isinstance(v, str) else v for v in values])
 
-    missing = survey.missing if survey.kind != "text" else _missing_words(column, values, options, notes)
+    missing = evidence.missing if evidence.kind != "text" else _missing_words(column, values, options, notes)
     values = [None if isinstance(value, str) and value in missing else value for value in values]
-    if survey.kind == "code":
+    if evidence.kind == "code":
         notes.append(
-            f"Kept {name} as codes, because of leading zeros such as {survey.padded!r}; "
+            f"Kept {name} as codes, because of leading zeros such as {evidence.padded!r}; "
             f"{how('number_columns', [str(column)])} reads numbers."
         )
         values = _restore_zeros(values)
-    elif survey.kind == "ambiguous date":
+    elif evidence.kind == "ambiguous date":
         notes.append(
             f"Kept {name} as text, because {doubtful!r} may have the day or the month first; "
             f"{how('date_order', 'dmy')} (or mdy) reads dates."
         )
     else:
-        _check_strays(column, values, survey, notes)
+        _check_strays(column, values, evidence, notes)
     return _label_words(values)
 
 
@@ -186,7 +186,7 @@ def _restore_zeros(values: list[object]) -> list[object]:
     return [only.get(value, value) for value in values]
 
 
-def _check_strays(column: Hashable, values: list[object], survey: Survey, notes: list[str]) -> None:
+def _check_strays(column: Hashable, values: list[object], evidence: TypeEvidence, notes: list[str]) -> None:
     """Refuse measurements that a few words would turn into categories, and report milder mixtures."""
     texts = [value for value in values if isinstance(value, str) and value not in MISSING_NUMBER]
     total = len(texts) + sum(isinstance(value, int | float | datetime) for value in values)
@@ -197,7 +197,7 @@ def _check_strays(column: Hashable, values: list[object], survey: Survey, notes:
     digits = {text: rest for text, (rest, unit) in split.items() if not unit or unit == usual[0][0]}
     readings = [
         ("numbers", {text for text, rest in digits.items() if parse_number(rest, mark) is not None})
-        for mark in survey.options.decimal or ".,"
+        for mark in evidence.options.decimal or ".,"
     ]
     readings += [("dates", {text for text in split if parse_date(text, order)}) for order in ("dmy", "mdy")]
     kind, readable = max(readings, key=lambda reading: len(reading[1]))
@@ -207,7 +207,7 @@ def _check_strays(column: Hashable, values: list[object], survey: Survey, notes:
         return
     found = f"Column {show([column])} holds {kind}, apart from {show(strays, 4)}"
     many = regular > max(_MANY_NUMBERS, _NUMBERS_PER_STRAY * len(strays))
-    if survey.forced or (many and not (kind == "numbers" and any(map(is_padded, readable)))):
+    if evidence.forced or (many and not (kind == "numbers" and any(map(is_padded, readable)))):
         raise InputError(
             f"{found}. Correct the data, or read such values as missing with "
             f"{how('missing_values', strays[:4])}, or make every value a category with "

@@ -6,12 +6,12 @@ from typing import Any
 import pyarrow as pa
 
 from flamematch.errors import InputError, show, suggest
+from flamematch.read_options import ReadOptions, how
+from flamematch.reading.column_types import LARGEST_EXACT, decimal_marks
 from flamematch.reading.layout import Row, find_layout, rows_to_sample
-from flamematch.reading.options import ReadOptions, how
 from flamematch.reading.rows import text_tables
 from flamematch.reading.sources import File, explaining
 from flamematch.reading.spellings import tidy_name
-from flamematch.reading.surveys import LARGEST_EXACT, decimal_marks
 
 
 class Sheet:

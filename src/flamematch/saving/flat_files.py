@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from flamematch.tables import free_name, text_names
+from flamematch.core.names import free_name, text_names
 
 _CELLS_PER_WRITE = 1 << 22  # between writes, Ctrl-C is heard
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")

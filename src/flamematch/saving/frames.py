@@ -14,8 +14,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from flamematch.core.names import text_names
 from flamematch.saving.values import decode, decode_all, dumps, encode, encode_all, objects
-from flamematch.tables import text_names
 
 _METADATA_KEY = b"flamematch"
 Layout = dict[str, Any]

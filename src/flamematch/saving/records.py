@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from flamematch.encoding.plan import Covariate, Outcome, Plan, Treatment
-from flamematch.engines.protocol import RowCounts
-from flamematch.error_models.ridge import Uncertainty
-from flamematch.record import HoldoutFit, Record
+from flamematch.core.plan import Covariate, Outcome, Plan, Treatment
+from flamematch.core.record import HoldoutFit, Level, Record, RowCounts, Step, Uncertainty
 from flamematch.saving.values import decode, decode_all, encode, encode_all
-from flamematch.search.state import Level, Step
 
 Stored = dict[str, Any]
 

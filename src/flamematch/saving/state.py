@@ -9,12 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from flamematch import tables
-from flamematch.encoding.plan import code_dtype
+from flamematch.analysis import tables
+from flamematch.core.plan import code_dtype
+from flamematch.core.protocols import Matches, Status
+from flamematch.core.record import Record
+from flamematch.core.terms import GROUP, OUTCOME, STATUS, TREATED, UNIT, column
 from flamematch.engines.bit.matches import MemoryMatches
-from flamematch.engines.protocol import Matches, Status
 from flamematch.errors import InputError
-from flamematch.record import Record
 from flamematch.saving.destination import PathLike, as_path
 from flamematch.saving.frames import read_frame, write_frame
 from flamematch.saving.manifest import checksum, read_manifest
@@ -33,16 +34,19 @@ def write_state(record: Record, matches: Matches, folder: Path) -> None:
     data = folder / "data"
     data.mkdir()
     (data / "record.json").write_text(dumps(write_record(record)), encoding="utf-8")
-    places = np.argsort(_STATUSES)
-    units = (chunk.assign(status=places[chunk["status"]]) for chunk in matches.chunks("units"))
-    _write_numbers(units, _UNITS, data / "units.parquet")
-    _write_numbers(matches.chunks("codes"), _codes_schema(record), data / "codes.parquet")
+    places = np.argsort(_STATUSES).tolist()
+    units = {"status": STATUS.look_up(places).whole(), "group": GROUP, "treated": TREATED, "outcome": OUTCOME}
+    _write_numbers(matches.units.chunks(units), _UNITS, data / "units.parquet")
+    schema = _codes_schema(record)
+    codes = {field.name: column(field.name, is_whole=pa.types.is_integer(field.type)) for field in schema}
+    _write_numbers(matches.units.chunks(codes), schema, data / "codes.parquet")
     if record.fit is not None:
         roots = dict(zip(_RIDGE.names, (root.ravel() for root in record.fit.uncertainty.roots), strict=True))
         _write_numbers([pd.DataFrame(roots)], _RIDGE, data / "ridge.parquet")
     if record.replace:
-        _write_numbers(matches.chunks("members"), _MEMBERS, data / "members.parquet")
-    for number, rows in enumerate(matches.chunks("rows")):
+        members = matches.members.chunks({"group": GROUP, "position": UNIT})
+        _write_numbers(members, _MEMBERS, data / "members.parquet")
+    for number, rows in enumerate(matches.user_rows()):
         write_frame(rows, folder / f"{_ROW_FILES}{number:06}.parquet")
 
 
@@ -71,7 +75,6 @@ def _read_checked(folder: Path, files: Mapping[str, str]) -> tuple[Record, Match
     record = read_record(
         stored, _read_numbers(checked("data/ridge.parquet")) if stored["holdout_fit"] else {}
     )
-    covariates = record.plan.covariates
     units, codes = (_read_numbers(checked(f"data/{name}.parquet")) for name in ("units", "codes"))
     members = _read_numbers(checked("data/members.parquet")) if record.replace else None
     n_row_files = max(sum(name.startswith(_ROW_FILES) for name in files), 1)
@@ -79,16 +82,11 @@ def _read_checked(folder: Path, files: Mapping[str, str]) -> tuple[Record, Match
     if not len(rows) == len(units["status"]) == len(codes["x0"]) == sum(record.counts):
         raise InputError(f"{folder} is damaged: its files differ in their number of rows.")
     return record, MemoryMatches(
-        covariates=covariates,
         rows=rows,
-        status=_STATUSES[units["status"]],
-        treated=units["treated"],
-        outcome=units["outcome"],
-        own_groups=units["group"],
-        group_levels=np.repeat(np.arange(len(record.levels)), [level.groups for level in record.levels]),
-        members=None if members is None else np.array([members["group"], members["position"]]),
+        columns=units | codes | {"status": _STATUSES[units["status"]]},
         codes=lambda j: codes[f"x{j}"],
-        measures={j: codes[f"v{j}"] for j, covariate in enumerate(covariates) if covariate.is_measured},
+        groups_by_level=[level.groups for level in record.levels],
+        members=None if members is None else np.array([members["group"], members["position"]]),
     )
 
 

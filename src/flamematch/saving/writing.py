@@ -6,14 +6,13 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from flamematch import tables
+from flamematch.analysis import tables
+from flamematch.analysis.sample import MatchedSample
 from flamematch.analysis.weights import matched_chunks
-from flamematch.engines.protocol import Matches
 from flamematch.errors import InputError
 from flamematch.options import check_choice
 from flamematch.presenting.report import SIGNATURE
 from flamematch.presenting.summary import as_json
-from flamematch.record import Record
 from flamematch.saving.destination import PathLike, new_file
 from flamematch.saving.flat_files import with_index, write_csv, write_parquet
 from flamematch.saving.manifest import write_manifest
@@ -21,22 +20,17 @@ from flamematch.saving.state import write_state
 
 
 def save(
-    record: Record,
-    matches: Matches,
-    summary: Mapping[str, Any],
-    report: str,
-    folder: Path,
-    matched_data: bool,
+    sample: MatchedSample, summary: Mapping[str, Any], report: str, folder: Path, matched_data: bool
 ) -> None:
     """Fill an empty folder."""
-    write_csv(with_index(_under_ids(record, matches)), folder / "units.csv")
-    write_csv(tables.group_chunks(record, matches), folder / "groups.csv")
-    write_csv([tables.levels_table(record)], folder / "levels.csv")
+    write_csv(with_index(_under_ids(sample)), folder / "units.csv")
+    write_csv(tables.group_chunks(sample), folder / "groups.csv")
+    write_csv([tables.levels_table(sample.record)], folder / "levels.csv")
     if matched_data:
-        write_csv(with_index(matched_chunks(record, matches, summary["estimand"])), folder / "matched.csv")
+        write_csv(with_index(matched_chunks(sample, summary["estimand"])), folder / "matched.csv")
     (folder / "summary.json").write_text(as_json(summary) + "\n", encoding="utf-8")
     (folder / "report.html").write_text(report, encoding="utf-8")
-    write_state(record, matches, folder)
+    write_state(sample.record, sample.matches, folder)
     write_manifest(folder)
 
 
@@ -45,20 +39,18 @@ def write_report(report: str, path: PathLike) -> None:
         partial.write_text(report, encoding="utf-8")
 
 
-def export(
-    record: Record, matches: Matches, table: Literal["units", "groups"], destination: PathLike
-) -> None:
+def export(sample: MatchedSample, table: Literal["units", "groups"], destination: PathLike) -> None:
     check_choice("table", table, ("units", "groups"))
-    kept = [level.step.kept for level in record.levels]
+    rows, columns = tables.labelled_terms(sample, table)
     if isinstance(destination, str) and not destination.endswith(".parquet"):
-        if not matches.export(table, destination, kept):
+        if not sample.matches.export(rows, columns, destination):
             raise InputError(f"This engine cannot write the table {destination!r}. Name a .parquet file.")
         return
     if not str(destination).endswith(".parquet"):
         raise InputError(f"The file to export to must end in .parquet, which {destination} does not.")
     with new_file(destination, lambda existing: False) as partial:
-        if not matches.export(table, str(partial), kept):
-            units, groups = with_index(tables.unit_chunks(matches)), tables.group_chunks(record, matches)
+        if not sample.matches.export(rows, columns, str(partial)):
+            units, groups = with_index(tables.unit_chunks(sample)), tables.group_chunks(sample)
             write_parquet(units if table == "units" else groups, partial)
 
 
@@ -67,11 +59,11 @@ def _is_report(path: Path) -> bool:
         return SIGNATURE.encode() in file.read(1024)
 
 
-def _under_ids(record: Record, matches: Matches) -> Iterator[pd.DataFrame]:
+def _under_ids(sample: MatchedSample) -> Iterator[pd.DataFrame]:
     """The units under the id column, if there is one: a row number says little outside Python."""
-    name, ids, start = record.plan.id_column, None, 0
-    for units in tables.unit_chunks(matches):
+    name, ids, start = sample.record.plan.id_column, None, 0
+    for units in tables.unit_chunks(sample):
         if ids is None and name not in (None, units.index.name):
-            ids = pd.Index(tables.joined(rows[[name]] for rows in matches.chunks("rows"))[name])
+            ids = pd.Index(tables.joined(rows[[name]] for rows in sample.matches.user_rows())[name])
         yield units if ids is None else units.set_axis(ids[start : start + len(units)])
         start += len(units)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from flamematch.engines.protocol import Engine
-from flamematch.error_models.protocol import ErrorModel
+from flamematch.core.protocols import Engine
+from flamematch.core.record import Step
 from flamematch.errors import show
-from flamematch.search.state import ONE_LEFT, ONLY_EXACT_LEFT, Step, Strategy, Tally
+from flamematch.models.protocol import ErrorModel
+from flamematch.search.state import ONE_LEFT, ONLY_EXACT_LEFT, Strategy, Unmatched
 from flamematch.search.tradeoff import Tradeoff
 
 HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
@@ -41,7 +42,7 @@ class Learner:
     engine: Engine
     model: ErrorModel
     tradeoff: Tradeoff
-    tally: Tally
+    unmatched: Unmatched
     names: Sequence[Hashable]
     kept: tuple[int, ...]
     droppable: list[int]
@@ -53,7 +54,7 @@ class Learner:
                 yield self._nothing_left()
             pes = self.model.pe_without([(j,) for j in self.droppable])
             lowest = float(pes.min())
-            if not self.tradeoff.admits(lowest, self.tally.treated_share):
+            if not self.tradeoff.admits(lowest, self.unmatched.treated_share):
                 yield self._too_costly([self.droppable[int(pes.argmin())]], lowest)
             # BF is at most 2, so a candidate whose PE is over 2C above the lowest cannot win.
             in_reach = min(
@@ -86,7 +87,7 @@ class Learner:
             if not waiting:
                 yield "Every set of covariates has been tried."
             *_, dropped, pe = heapq.heappop(waiting)
-            if not self.tradeoff.admits(pe, self.tally.treated_share):
+            if not self.tradeoff.admits(pe, self.unmatched.treated_share):
                 yield self._too_costly(dropped, pe)
             yield Step(tuple(j for j in self.kept if j not in dropped), dropped, pe)
 
@@ -100,7 +101,7 @@ class Learner:
         scores = -pes
         if len(candidates) > 1 and self.tradeoff.C > 0:
             control, treated = self.engine.would_match(self.kept, candidates).T
-            scores += self.tradeoff.C * self.tally.bf(treated, control)
+            scores += self.tradeoff.C * self.unmatched.bf(treated, control)
         return int((scores >= scores.max() - self.tradeoff.rounding).argmax())  # a tie goes to the leftmost
 
     def _nothing_left(self) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from flamematch.error_models.protocol import ErrorModel
+from flamematch.models.protocol import ErrorModel
 
 
 @dataclass(frozen=True)

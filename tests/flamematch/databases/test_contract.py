@@ -18,7 +18,8 @@ from simulated import table_of
 from sklearn.linear_model import Ridge
 
 import flamematch
-from flamematch.engines.sql import matches, sweep
+from flamematch.analysis.tables import unit_chunks
+from flamematch.engines.sql import relation, sweep
 from flamematch.engines.sql.database import Database
 
 OPTIONS = {
@@ -167,9 +168,9 @@ def test_nobody_matches(engine):
 
 
 def test_tables_come_in_several_chunks(monkeypatch):
-    monkeypatch.setattr(matches, "_CELLS_PER_CHUNK", 200)
+    monkeypatch.setattr(relation, "_CELLS_PER_CHUNK", 200)
     found, expected = both("duckdb", awkward_table(), epsilon=math.inf, replace=True)
-    assert len(list(found._matches.chunks("units"))) > 10
+    assert len(list(unit_chunks(found._sample))) > 10
     assert_same(found, expected)
 
 

@@ -21,8 +21,8 @@ from database_contract import (
 
 import flamematch
 from flamematch import InputError, ReadOptions
-from flamematch.engines.sql import opening
 from flamematch.engines.sql.pool import Pool
+from flamematch.opening import databases
 
 
 def run(data, engine="duckdb", **options):
@@ -154,7 +154,7 @@ def test_ctrl_c_stops_the_statement_and_leaves_nothing(connection, monkeypatch):
 
 def test_the_spill_folder_goes_at_close():
     with run(awkward_table(), memory_limit="100MB") as result:
-        folder, limit = result._matches._db.rows(
+        folder, limit = result._sample.matches._db.rows(
             "SELECT current_setting('temp_directory'), current_setting('memory_limit')"
         )[0]
         assert Path(folder).is_dir() and limit == "95.3 MiB"
@@ -185,7 +185,7 @@ def test_errors_name_their_cause(connection, data, options, message):
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setattr(opening, "find_spec", lambda name: None)
+    monkeypatch.setattr(databases, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"flamematch\[postgres\]"):
         run("people", "postgresql:///db")
 

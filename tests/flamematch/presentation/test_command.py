@@ -13,8 +13,8 @@ from click.testing import CliRunner
 from studies import clinic, nobody_alike
 
 import flamematch
-from flamematch.analysis.effects import MEASURES
 from flamematch.cli import main
+from flamematch.options import MEASURES
 
 MATCH = ["match", "study.csv", "--treatment", "t", "--outcome", "y"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and pipes")

@@ -13,7 +13,7 @@ import pytest
 from studies import clinic, nobody_alike
 
 import flamematch
-from flamematch.engines.bit.matches import MemoryMatches
+from flamematch.engines.bit.relation import MemoryRelation
 from flamematch.presenting import plots
 from flamematch.presenting.wording import number
 
@@ -30,11 +30,14 @@ def awkward():
 @pytest.fixture(scope="module")
 def page(awkward, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
-    chunks, fetched = MemoryMatches.chunks, set()
+    chunks, fetched = MemoryRelation.chunks, set()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(MemoryMatches, "chunks", lambda self, part: fetched.add(part) or chunks(self, part))
+        patch.setattr(
+            MemoryRelation, "chunks", lambda rows, terms: fetched.add(rows.n_rows) or chunks(rows, terms)
+        )
+        patch.delattr("flamematch.engines.bit.matches.MemoryMatches.user_rows")
         awkward.report(path, estimand="att", by="sex")
-    assert fetched == {"groups"}  # no row of a database would have left it
+    assert fetched == {len(awkward.groups)}  # no row of a database would have left it
     return path
 
 

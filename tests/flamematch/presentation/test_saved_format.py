@@ -14,6 +14,7 @@ from studies import clinic, nobody_alike
 
 import flamematch
 from flamematch.engines.bit.matches import MemoryMatches
+from flamematch.engines.bit.relation import MemoryRelation
 from flamematch.saving.flat_files import write_csv
 from flamematch.saving.frames import read_frame, write_frame
 from flamematch.saving.records import write_record
@@ -93,15 +94,17 @@ def awkward_study():
 def test_a_result_saved_in_chunks_loads_with_the_same_answers(options, tmp_path, monkeypatch):
     result = flamematch.match(awkward_study(), "t", "y", **options)
     tables, values = answers(result)
-    whole = MemoryMatches.chunks
 
-    def in_pieces(self, part):
-        (frame,) = whole(self, part)
-        size = {"rows": 250, "groups": 20}.get(part, 170)
-        return (frame[start : start + size] for start in range(0, len(frame), size))
+    def in_chunks(whole, size):
+        def chunks(*arguments):
+            (frame,) = whole(*arguments)
+            return (frame[start : start + size] for start in range(0, len(frame), size))
+
+        return chunks
 
     with monkeypatch.context() as patch:
-        patch.setattr(MemoryMatches, "chunks", in_pieces)
+        patch.setattr(MemoryMatches, "user_rows", in_chunks(MemoryMatches.user_rows, 250))
+        patch.setattr(MemoryRelation, "chunks", in_chunks(MemoryRelation.chunks, 20))
         result.save(tmp_path / "out", matched_data=True, estimand="att")
     loaded_tables, loaded_values = answers(flamematch.load(tmp_path / "out"))
     assert loaded_values == values

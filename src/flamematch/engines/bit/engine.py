@@ -1,11 +1,13 @@
 """The in-memory engine."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from flamematch.encoding.plan import Plan
+from flamematch.core.plan import Plan
+from flamematch.core.protocols import Moments, NewMatches, Status
+from flamematch.core.record import RowCounts
+from flamematch.core.source import Table
 from flamematch.encoding.split import check_arms, draws, holdout_size, number_text_ids, seed_offsets
 from flamematch.engines.bit.frame import FrameSource
 from flamematch.engines.bit.gram import holdout_moments
@@ -13,11 +15,9 @@ from flamematch.engines.bit.matches import MemoryMatches
 from flamematch.engines.bit.packing import PackedRows, pack_rows
 from flamematch.engines.bit.pool import Pool
 from flamematch.engines.bit.workers import Workers
-from flamematch.engines.layout import Layout
-from flamematch.engines.protocol import Moments, NewMatches, RowCounts, Status
+from flamematch.engines.key_layout import KeyLayout
 from flamematch.errors import InputError
 from flamematch.options import Options
-from flamematch.reading.tables import read_table
 
 MOST_ROWS = 2**31 - 2
 
@@ -25,22 +25,16 @@ MOST_ROWS = 2**31 - 2
 class BitEngine:
     name = "bit"
 
-    def __init__(self, data: Any, holdout: Any, options: Options) -> None:
-        if options.memory_limit is not None:
-            raise InputError(
-                "The bit engine cannot honour memory_limit: it does not spill. Use engine 'duckdb'."
-            )
+    def __init__(self, data: Table, holdout: Table | None, options: Options) -> None:
         self._options = options
         self._workers = Workers(options.threads)
-        self.data = FrameSource(read_table(data, options.read), self._workers)
-        self.holdout = (
-            None if holdout is None else FrameSource(read_table(holdout, options.read), self._workers)
-        )
+        self.data = FrameSource(data, self._workers)
+        self.holdout = None if holdout is None else FrameSource(holdout, self._workers)
         if self.data.n_rows > MOST_ROWS:
             raise InputError(f"The bit engine takes at most {MOST_ROWS:,} rows. Use a database engine.")
 
     def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
-        layout = Layout(plan.key_sizes())
+        layout = KeyLayout(plan.key_sizes())
         self._rows = rows = pack_rows(
             self.data, {name: name for name in holdout_names}, plan, layout, self._workers
         )
@@ -100,25 +94,21 @@ class BitEngine:
         return self._pool.would_match(kept, candidates)
 
     def match(self, kept: Sequence[int], level: int) -> NewMatches:
-        return self._pool.match(kept, level)
+        return self._pool.match(kept)
 
     def finish(self) -> MemoryMatches:
         self.close()
         rows, pool = self._rows, self._pool
         groups = pool.own_groups()
-        covariates = enumerate(rows.plan.covariates)
-        return MemoryMatches(
-            covariates=rows.plan.covariates,
-            rows=self.data.frame.copy(deep=False),
-            status=self._status * (groups < 0),  # `Status.MATCHED` is 0
-            treated=rows.treated,
-            outcome=rows.outcome,
-            own_groups=groups,
-            group_levels=np.concatenate([np.empty(0, np.int32), *pool.group_levels]),
-            members=np.concatenate(pool.members, axis=1) if pool.members else None,
-            codes=rows.codes,
-            measures={j: self.data[c.name].numbers() for j, c in covariates if c.is_measured},
-        )
+        columns = {
+            "status": self._status * (groups < 0),  # `Status.MATCHED` is 0
+            "group": groups,
+            "treated": rows.treated,
+            "outcome": rows.outcome,
+            **{f"v{j}": self.data[rows.plan.covariates[j].name].numbers() for j in rows.plan.measured},
+        }
+        members = np.concatenate(pool.members, axis=1) if pool.members else None
+        return MemoryMatches(self.data.frame.copy(deep=False), columns, rows.codes, pool.n_groups, members)
 
     def close(self) -> None:
         self._workers.close()

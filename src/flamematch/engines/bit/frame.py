@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from flamematch.compiling import kernel
-from flamematch.encoding.plan import Covariate, code_dtype
-from flamematch.encoding.source import ColumnSummary
+from flamematch.core.plan import Covariate, code_dtype
+from flamematch.core.source import ColumnSummary, Table, plain_value
 from flamematch.engines.bit.workers import Workers
-from flamematch.reading.tables import Table
 
 _GLANCE = 512  # rows looked at to guess whether a column is continuous
 
@@ -143,15 +142,10 @@ class FrameColumn:
         if self._small_integers:
             return self._small_integers
         positions, distinct = pd.factorize(self._series)
-        values = [None, *(_plain(value) for value in distinct.tolist())]
+        values = [None, *(plain_value(value) for value in distinct.tolist())]
         positions += 1
         counts = np.bincount(positions, minlength=len(values)).tolist()
         return Slots(positions.astype(code_dtype(len(values))), values, counts)
-
-
-def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.number | np.bool_) else value
-    return None if isinstance(value, float) and value != value else value  # Arrow keeps NaN apart from null
 
 
 class FrameSource:

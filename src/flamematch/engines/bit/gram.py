@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from flamematch.compiling import count_bits, kernel
+from flamematch.core.protocols import Moments
 from flamematch.engines.bit.packing import PackedRows
 from flamematch.engines.bit.workers import Workers
-from flamematch.engines.protocol import Moments
 
 _BLOCK = 8_192  # rows whose bit sets stay in cache
 

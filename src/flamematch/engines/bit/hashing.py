@@ -35,15 +35,15 @@ class Hasher:
         self._dealt_hashes = np.empty(capacity, np.uint64)
         self._dealt_tags = np.empty(capacity, np.uint32)
 
-    def hash(self, keys: np.ndarray, whole: np.ndarray, lanes: np.ndarray) -> np.ndarray:
-        """The key's bits under the mask `whole` reach all of the hash; those under `lanes[k]`, only byte k.
+    def hash(self, keys: np.ndarray, whole: np.ndarray, byte_masks: np.ndarray) -> np.ndarray:
+        """The key's bits under the mask `whole` reach all of the hash; those under `byte_masks[k]`, only byte k.
 
         The answer is overwritten by the next call.
         """
         n, hashes = len(keys), self._hashes[: len(keys)]
 
         def hash_span(span: tuple[int, int]) -> None:
-            _hash(keys[slice(*span)], whole, lanes, self._factors, hashes[slice(*span)])
+            _hash(keys[slice(*span)], whole, byte_masks, self._factors, hashes[slice(*span)])
 
         self._workers.map(hash_span, self._workers.spans(n, n), n)
         return hashes
@@ -62,10 +62,10 @@ class Hasher:
 
 @kernel
 def _hash(
-    keys: np.ndarray, whole: np.ndarray, lanes: np.ndarray, factors: np.ndarray, hashes: np.ndarray
+    keys: np.ndarray, whole: np.ndarray, byte_masks: np.ndarray, factors: np.ndarray, hashes: np.ndarray
 ) -> None:
     # A block of rows at a time and a word at a time, so that the inner loops are vectorised.
-    word, sums = np.empty(_BLOCK, np.uint64), np.empty((len(lanes), _BLOCK), np.uint64)
+    word, sums = np.empty(_BLOCK, np.uint64), np.empty((len(byte_masks), _BLOCK), np.uint64)
     for start in range(0, len(hashes), _BLOCK):
         block, block_keys = hashes[start : start + _BLOCK], keys[start : start + _BLOCK]
         for w in range(len(whole)):
@@ -76,13 +76,13 @@ def _hash(
             for i in range(len(block)):
                 mixed = ((block[i] & carried) ^ (word[i] & mask)) * factor
                 block[i] = mixed ^ (mixed >> np.uint64(32))
-            for lane in range(len(lanes)):
-                mask = lanes[lane, w]
+            for byte in range(len(byte_masks)):
+                mask = byte_masks[byte, w]
                 for i in range(len(block)):
-                    sums[lane, i] = (sums[lane, i] & carried) + (word[i] & mask) * factor
-        for lane in range(len(lanes)):
+                    sums[byte, i] = (sums[byte, i] & carried) + (word[i] & mask) * factor
+        for byte in range(len(byte_masks)):
             for i in range(len(block)):
-                block[i] ^= sums[lane, i] >> np.uint64(56) << np.uint64(8 * lane)
+                block[i] ^= sums[byte, i] >> np.uint64(56) << np.uint64(8 * byte)
 
 
 @kernel

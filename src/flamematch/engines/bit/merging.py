@@ -1,11 +1,14 @@
 """Kernels that find the cells with equal keys, and turn those that hold both arms into groups.
 
-A row's fate is its group, or -1 while it is unmatched, or -2 - r once its cell has merged into row r's.
+`row_groups` holds each row's group: -1 while it is unmatched, and -2 - r once its cell has merged into row r's.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from flamematch.compiling import kernel
+from flamematch.engines.bit.hashing import Partitions
 
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 # Of cells with equal keys the first leads. Its mark has the bit 1 for a control, 2 for a treated unit, and:
@@ -15,24 +18,28 @@ _FOLLOWS = 8  # the marks of the other cells
 _MERGED = 9
 
 
+class Cells(NamedTuple):
+    keys: np.ndarray
+    arms: np.ndarray
+    unmatched: np.ndarray  # how many of its units are
+    rows: np.ndarray  # the first that the cell holds
+
+
 @kernel
 def find_leaders(
-    keys: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
+    cells: Cells,
     mask: np.ndarray,
-    hashes: np.ndarray,
-    tags: np.ndarray,
-    bounds: np.ndarray,
-    first_part: int,
-    last_part: int,
+    parts: Partitions,
+    part_span: tuple[int, int],
     merges: bool,
     leaders: np.ndarray,
     marks: np.ndarray,
-    fates: np.ndarray,
+    row_groups: np.ndarray,
 ) -> None:
     """Mark the cells that agree on `mask`, over some partitions. `marks` starts at 0, and a lone cell's stays so."""
-    for part in range(first_part, last_part):
+    keys, _, unmatched, rows = cells
+    hashes, tags, bounds = parts
+    for part in range(part_span[0], part_span[1]):
         size, bits = 0, 4
         for span in range(len(bounds)):
             size += bounds[span, part + 1] - bounds[span, part]
@@ -53,12 +60,12 @@ def find_leaders(
                         if not differs:
                             arm, leading_arm = tags[place] & 1, tags[other] & 1
                             if merges and arm == leading_arm:
-                                weights[leader] += weights[cell]
-                                marks[cell], fates[rows[cell]] = _MERGED, -2 - np.int64(rows[leader])
+                                unmatched[leader] += unmatched[cell]
+                                marks[cell], row_groups[rows[cell]] = _MERGED, -2 - np.int64(rows[leader])
                             else:
                                 marks[cell], leaders[cell] = _FOLLOWS, leader
                                 marks[leader] |= (1 + arm) | (1 + leading_arm)
-                                if weights[cell] or weights[leader]:
+                                if unmatched[cell] or unmatched[leader]:
                                     marks[leader] |= _HAS_UNMATCHED
                             break
                     slot = (slot + np.uint64(1)) & last_slot
@@ -68,22 +75,20 @@ def find_leaders(
 
 @kernel
 def settle(
-    keys: np.ndarray,
-    arms: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
-    start: int,
-    stop: int,
+    cells: Cells,
+    span: tuple[int, int],
     replaces: bool,
     leaders: np.ndarray,
     marks: np.ndarray,
-    fates: np.ndarray,
+    row_groups: np.ndarray,
 ) -> tuple[np.uint64, int, int]:
     """Over one span, record the new matches and close up the cells that remain.
 
     A cell that leads a group has the group's number in `leaders`; the others in the group get it too, and
     the mark. Returns where the remaining cells end, and the treated and control units newly matched.
     """
+    keys, arms, unmatched, rows = cells
+    start, stop = span
     end = np.uint64(start)
     treated = control = 0
     for cell in range(np.uint64(start), np.uint64(stop)):
@@ -93,24 +98,24 @@ def settle(
             if marks[cell] == _FOLLOWS and marks[leaders[cell]] == IN_GROUP:
                 marks[cell], leaders[cell] = IN_GROUP, leaders[leaders[cell]]
             if marks[cell] == IN_GROUP:
-                if weights[cell]:
-                    fates[rows[cell]] = leaders[cell]
-                    treated += weights[cell] * arms[cell]
-                    control += weights[cell] * (1 - arms[cell])
-                    weights[cell] = 0
+                if unmatched[cell]:
+                    row_groups[rows[cell]] = leaders[cell]
+                    treated += unmatched[cell] * arms[cell]
+                    control += unmatched[cell] * (1 - arms[cell])
+                    unmatched[cell] = 0
                 if not replaces:
                     continue
         if end != cell:
             for w in range(keys.shape[1]):
                 keys[end, w] = keys[cell, w]
-            arms[end], weights[end], rows[end] = arms[cell], weights[cell], rows[cell]
+            arms[end], unmatched[end], rows[end] = arms[cell], unmatched[cell], rows[cell]
         end += np.uint64(1)
     return end, treated, control
 
 
 @kernel
-def resolve_fates(fates: np.ndarray) -> None:
-    """Give each merged row the fate of the row it merged into, which always comes before it."""
-    for row in range(len(fates)):
-        if fates[row] < -1:
-            fates[row] = fates[-2 - fates[row]]
+def resolve_merged(row_groups: np.ndarray) -> None:
+    """Give each merged row the group of the row it merged into, which always comes before it."""
+    for row in range(len(row_groups)):
+        if row_groups[row] < -1:
+            row_groups[row] = row_groups[-2 - row_groups[row]]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flamematch.compiling import kernel
-from flamematch.encoding.plan import Plan, code_dtype
+from flamematch.core.plan import Plan, code_dtype
 from flamematch.engines.bit.frame import FrameSource, frozen
 from flamematch.engines.bit.workers import Workers
-from flamematch.engines.layout import Layout
+from flamematch.engines.key_layout import KeyLayout
 
 _BLOCK = 1 << 16  # rows whose word stays in cache while its covariates are added
 
@@ -17,7 +17,7 @@ _BLOCK = 1 << 16  # rows whose word stays in cache while its covariates are adde
 @dataclass(frozen=True)
 class PackedRows:
     plan: Plan
-    layout: Layout
+    layout: KeyLayout
     keys: np.ndarray  # [row, word]
     treated: np.ndarray  # -1 where missing
     outcome: np.ndarray
@@ -38,7 +38,7 @@ def _add_field(word: np.ndarray, slots: np.ndarray, shifted_codes: np.ndarray) -
 
 
 def pack_rows(
-    source: FrameSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: Layout, workers: Workers
+    source: FrameSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: KeyLayout, workers: Workers
 ) -> PackedRows:
     """`names` gives each planned column's name in this source."""
     n = source.n_rows

@@ -1,26 +1,37 @@
 """Counts, for all candidates in one sweep, the units that would match if that candidate were dropped.
 
-Such a unit differs from one of the other arm in the candidate alone. Each cell has a signature of eight lanes,
-a byte each, and each candidate is hashed into one lane; so the pair's signatures agree on the other seven. The
-sweep groups by half of the lanes, discards groups of one arm, and halves the rest again. Signatures only
+Such a unit differs from one of the other arm in the candidate alone. Each cell has a signature of eight bytes,
+and each candidate is hashed into one of them; so the pair's signatures agree on the other seven. The
+sweep groups by half of the bytes, discards groups of one arm, and halves the rest again. Signatures only
 discard: every pair that is counted has been compared on its full keys.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from flamematch.compiling import count_bits, helper, kernel, prefetch
+from flamematch.engines.bit.hashing import Partitions
 
-LANES = 8
+N_BYTES = 8
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
-_LANE_LOWS = np.uint64(0x7F7F7F7F7F7F7F7F)
+_BYTE_LOWS = np.uint64(0x7F7F7F7F7F7F7F7F)
 _HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
 _BATCH, _LOOK_AHEAD = 1_024, 16
 _PAIRS_PER_CELL = 12  # up to this, comparing every pair is cheaper than one more pass of hashing
 
 
+class KeyBits(NamedTuple):
+    lows: np.ndarray  # by word: the bits of the kept covariates, apart from the top bit of each
+    highs: np.ndarray  # by word: those top bits
+    owners: np.ndarray  # by bit: the covariate whose top bit it is
+    words: np.ndarray  # by covariate, as in `KeyLayout`
+    fields: np.ndarray
+
+
 @helper
-def _lane_bits(first: int, count: int) -> np.uint64:
+def _byte_bits(first: int, count: int) -> np.uint64:
     return ((_ONE << np.uint64(8 * count)) - _ONE) << np.uint64(8 * first)
 
 
@@ -98,10 +109,9 @@ def _mark_pairs(
     found: np.ndarray,
     stride: int,
 ) -> None:
-    """Mark both cells of each pair whose keys differ in exactly one covariate, which `owners` gives by bit.
+    """Mark both cells of each pair whose keys differ in exactly one covariate.
 
-    `highs` has the top bit of each kept covariate and `lows` its others. Pairs come in batches, so that the keys
-    of later ones can be on their way from memory.
+    Pairs come in batches, so that the keys of later ones can be on their way from memory.
     """
     for k in range(n_pairs):
         ahead = pairs[min(k + _LOOK_AHEAD, n_pairs - 1)]
@@ -161,50 +171,42 @@ def _mark_by_table(
 
 @kernel
 def sweep(
-    dealt_signatures: np.ndarray,
-    dealt_tags: np.ndarray,
-    bounds: np.ndarray,
-    first_part: int,
-    last_part: int,
-    first_lane: int,
+    parts: Partitions,
+    part_span: tuple[int, int],
+    first_byte: int,
     keys: np.ndarray,
-    weights: np.ndarray,
-    lows: np.ndarray,
-    highs: np.ndarray,
-    owners: np.ndarray,
-    words: np.ndarray,
-    fields: np.ndarray,
-    lanes: np.ndarray,
+    unmatched: np.ndarray,
+    bits: KeyBits,
+    byte_of: np.ndarray,
 ) -> np.ndarray:
-    """[covariate, arm] for the candidates in the four lanes from `first_lane`, over some partitions.
+    """[covariate, arm] for the candidates in the four bytes from `first_byte`, over some partitions.
 
-    The cells were dealt by the other four lanes. `lanes[j]` is candidate j's lane, and -1 for the rest.
+    The cells were dealt by the other four bytes. `byte_of[j]` is candidate j's byte, and -1 for the rest.
     """
+    dealt_signatures, dealt_tags, bounds = parts
+    first_part, last_part = part_span
+    lows, highs, owners, words, fields = bits
     room = 8
     for part in range(first_part, last_part):
         size = 0
         for span in range(len(bounds)):
             size += bounds[span, part + 1] - bounds[span, part]
         room = max(room, size + 4)
-    stride = len(lanes) // 64 + 1
-    counts = np.zeros((len(lanes), 2), np.int64)
+    stride = len(byte_of) // 64 + 1
+    counts = np.zeros((len(byte_of), 2), np.int64)
     # Within a partition, a tag is twice the cell's place in `cells`, plus its arm. Each depth has a stretch.
     signatures, tags = np.empty(4 * room, np.uint64), np.empty(4 * room, np.uint32)
-    cells, survivors, buckets = (
-        np.empty(room, np.uint32),
-        np.empty(room, np.uint32),
-        np.empty(room, np.uint32),
-    )
+    cells, survivors = np.empty(room, np.uint32), np.empty(room, np.uint32)
+    buckets = np.empty(room, np.uint32)
     flags, cursors = np.empty(16 * room, np.uint8), np.empty(4 * room, np.uint32)
-    found = np.empty(
-        room * stride, np.uint64
-    )  # for each cell, a bit for each covariate without which it matches
+    # For each cell, a bit for each covariate without which it matches.
+    found = np.empty(room * stride, np.uint64)
     pairs, mask = np.empty(_BATCH + room, np.uint64), np.empty(len(highs), np.uint64)
-    stack = np.empty((2 * room, 4), np.int64)  # start, stop, depth, first lane
-    lanes_in_use = np.uint64(0)
-    for j in range(len(lanes)):
-        if lanes[j] >= 0:
-            lanes_in_use |= _lane_bits(lanes[j], 1)
+    stack = np.empty((2 * room, 4), np.int64)  # start, stop, depth, first byte
+    bytes_in_use = np.uint64(0)
+    for j in range(len(byte_of)):
+        if byte_of[j] >= 0:
+            bytes_in_use |= _byte_bits(byte_of[j], 1)
 
     for part in range(first_part, last_part):
         n_cells = np.uint64(0)
@@ -215,20 +217,20 @@ def sweep(
                 n_cells += _ONE
         for slot in range(np.int64(n_cells) * stride):
             found[slot] = 0
-        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, n_cells, 0, first_lane
+        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, n_cells, 0, first_byte
         height, n_pairs = 1, np.uint64(0)
         while height:
             height -= 1
-            start, stop, depth, lane = stack[height, 0], stack[height, 1], stack[height, 2], stack[height, 3]
+            start, stop, depth, byte = stack[height, 0], stack[height, 1], stack[height, 2], stack[height, 3]
             width, out = 4 >> depth, (depth + 1) * room
-            agreed = ~_lane_bits(lane, width)
-            if not lanes_in_use & ~agreed:
+            agreed = ~_byte_bits(byte, width)
+            if not bytes_in_use & ~agreed:
                 continue
             n_buckets = _split(
                 signatures[start:stop], tags[start:stop], agreed, signatures[out:], tags[out:], buckets,
                 flags, survivors, cursors,
             )  # fmt: skip
-            most_pairs = _PAIRS_PER_CELL * (len(lanes) // LANES + 1 if width == 1 else 1)
+            most_pairs = _PAIRS_PER_CELL * (len(byte_of) // N_BYTES + 1 if width == 1 else 1)
             for bucket in range(n_buckets):
                 start, stop = out + buckets[2 * bucket], out + buckets[2 * bucket + 2]
                 middle = out + buckets[2 * bucket + 1]
@@ -237,7 +239,7 @@ def sweep(
                         signature, upper = signatures[t], np.uint64(tags[t] >> 1) << _HALF
                         for c in range(np.uint64(start), np.uint64(middle)):
                             difference = signatures[c] ^ signature
-                            unequal = (((difference & _LANE_LOWS) + _LANE_LOWS) | difference) & ~_LANE_LOWS
+                            unequal = (((difference & _BYTE_LOWS) + _BYTE_LOWS) | difference) & ~_BYTE_LOWS
                             pairs[n_pairs] = upper | np.uint64(tags[c] >> 1)
                             n_pairs += np.uint64(((unequal & (unequal - _ONE)) | (difference & agreed)) == 0)
                         if n_pairs >= _BATCH:
@@ -248,26 +250,18 @@ def sweep(
                 elif width > 1:
                     for half in range(2):
                         stack[height, 0], stack[height, 1] = start, stop
-                        stack[height, 2], stack[height, 3] = depth + 1, lane + half * width // 2
+                        stack[height, 2], stack[height, 3] = depth + 1, byte + half * width // 2
                         height += 1
                 else:
-                    for j in range(len(lanes)):
-                        if lanes[j] == lane:
+                    for j in range(len(byte_of)):
+                        if byte_of[j] == byte:
                             for w in range(len(mask)):
                                 mask[w] = lows[w] | highs[w]
                             mask[words[j]] &= ~fields[j]
                             _mark_by_table(
-                                tags[start:stop],
-                                cells,
-                                keys,
-                                mask,
-                                j,
-                                cursors,
-                                survivors,
-                                flags,
-                                found,
-                                stride,
-                            )
+                                tags[start:stop], cells, keys, mask, j, table=cursors, leaders=survivors,
+                                flags=flags, found=found, stride=stride,
+                            )  # fmt: skip
         _mark_pairs(pairs, np.int64(n_pairs), cells, keys, lows, highs, owners, found, stride)
         for i in range(np.int64(n_cells)):
             for word in range(stride):
@@ -275,6 +269,6 @@ def sweep(
                 while marks:
                     j = 64 * word + count_bits((marks - _ONE) & ~marks)
                     marks &= marks - _ONE
-                    if first_lane <= lanes[j] < first_lane + 4:
-                        counts[j, tags[i] & 1] += weights[cells[i]]
+                    if first_byte <= byte_of[j] < first_byte + 4:
+                        counts[j, tags[i] & 1] += unmatched[cells[i]]
     return counts

@@ -1,23 +1,43 @@
 """Applies the plan in SQL: from the user's rows to one narrow table of packed keys, and the holdout split."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from flamematch.encoding.plan import Covariate, Plan
+from flamematch.core.plan import Covariate, Plan
 from flamematch.encoding.split import PRIME, holdout_size, number_text_ids, seed_offsets
-from flamematch.engines.layout import Layout
+from flamematch.engines.key_layout import KeyLayout
 from flamematch.engines.sql.database import Database
-from flamematch.engines.sql.queries import Lookups, key_columns
+from flamematch.engines.sql.queries import Lookups, code_in_key, key_columns
 from flamematch.engines.sql.source import SqlSource
 
 _BUCKET_SHIFT = 21  # the draws fall into 1,024 buckets
+
+
+@dataclass(frozen=True)
+class Units:
+    """The table that `Coder.data_table` built."""
+
+    table: str
+    held_out: str  # a condition on its usable rows
+    plan: Plan
+    layout: KeyLayout
+
+    @property
+    def eligible(self) -> str:
+        return f"usable AND NOT ({self.held_out})"
+
+    @cached_property
+    def codes(self) -> list[str]:
+        return [code_in_key(self.layout, j, c.size) for j, c in enumerate(self.plan.covariates)]
 
 
 class Coder:
     """Builds a table with t (1, 0, or -1 if missing), y, usable, and the key's words k0, k1, ..."""
 
     def __init__(
-        self, source: SqlSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: Layout
+        self, source: SqlSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: KeyLayout
     ) -> None:
         self._source, self._names, self._plan, self._layout = source, names, plan, layout
         self._db = source.db

@@ -125,6 +125,9 @@ class Database(ABC):
     @abstractmethod
     def _remove(self, table: str) -> None: ...
 
+    def new_tag(self) -> str:
+        return f"s{next(self._serial)}"
+
     def _new_name(self, purpose: str) -> str:
         """Noted before the table exists, so that an interruption cannot leave it behind."""
         table = f"{self._prefix}_{purpose}_{next(self._serial)}"
@@ -204,9 +207,3 @@ def name_parts(name: str) -> list[str]:
         found[1:-1].replace(found[0] * 2, found[0]) if re.fullmatch(r'(["`]).+\1', found, re.S) else found
         for found in re.findall(rf"({part})(?:\.|$)", name)
     ]
-
-
-def refuse_options(who: str, advice: str, **options: object) -> None:
-    for option, value in options.items():
-        if value is not None:
-            raise InputError(f"{who} cannot honour {option}. {advice}")

@@ -4,18 +4,18 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from flamematch.encoding.plan import Plan, code_dtype
+from flamematch.core.plan import Plan, code_dtype
+from flamematch.core.protocols import Moments, NewMatches
+from flamematch.core.record import RowCounts
 from flamematch.encoding.split import check_arms
-from flamematch.engines.layout import Layout
-from flamematch.engines.protocol import Moments, NewMatches, RowCounts
-from flamematch.engines.sql.coding import Coder, count_arms, holdout_condition
+from flamematch.engines.key_layout import KeyLayout
+from flamematch.engines.sql.coding import Coder, Units, count_arms, holdout_condition
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.gram import holdout_moments
 from flamematch.engines.sql.matches import SqlMatches
 from flamematch.engines.sql.pool import Pool
 from flamematch.engines.sql.queries import WORD_BITS
 from flamematch.engines.sql.source import SqlSource
-from flamematch.engines.sql.tallies import Tallies, Units
 from flamematch.errors import DatabaseError
 from flamematch.options import Options
 
@@ -26,7 +26,7 @@ class SqlEngine:
         self._db, self._options = db, options
 
     def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
-        db, layout = self._db, Layout(plan.key_sizes(), WORD_BITS)
+        db, layout = self._db, KeyLayout(plan.key_sizes(), WORD_BITS)
         table = Coder(self.data, {name: name for name in holdout_names}, plan, layout).data_table(
             self._options.seed
         )
@@ -62,7 +62,7 @@ class SqlEngine:
         return self._pool.match(kept, level)
 
     def finish(self) -> SqlMatches:
-        return SqlMatches(self.data, Tallies(self._db, self._units, self._pool.finish()))
+        return SqlMatches(self.data, self._units, *self._pool.finish())
 
     def close(self) -> None:
         self._db.close()

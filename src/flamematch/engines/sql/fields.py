@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
-from flamematch.encoding.source import Kind
+from flamematch.core.source import Kind
 from flamematch.engines.sql.database import Database, Family, StoredColumn
 
 _EPOCH = datetime(1970, 1, 1)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from flamematch.engines.protocol import Moments
+from flamematch.core.protocols import Moments
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import Lookups
 

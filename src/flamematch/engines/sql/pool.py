@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flamematch.engines.protocol import NewMatches
+from flamematch.core.protocols import NewMatches
+from flamematch.engines.sql.coding import Units
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import key_columns
 from flamematch.engines.sql.sweep import Sweep, meeting_other_arm
-from flamematch.engines.sql.tallies import Units
 
 _NONE = NewMatches(0, 0, 0)
 
@@ -18,7 +18,7 @@ class Pool:
 
     def __init__(self, db: Database, units: Units, n_rows: int, replaces: bool) -> None:
         self._db, self._layout, self._n_rows, self._replaces = db, units.layout, n_rows, replaces
-        self._sweep = Sweep(db, units)
+        self._sweep, self._n_groups = Sweep(db, units), 0
         self._barren: set[frozenset[int]] = set()  # sets on which the latest sweep found that nobody matches
         self._columns = ", ".join(["pos", "t", *key_columns(units.layout)])
         self._unmatched = db.create(
@@ -46,6 +46,7 @@ class Pool:
         found = db.create("found", self._matching_statement(kept))
         by_arm = ", ".join(f"count(CASE WHEN t = {t} AND own = 1 THEN 1 END)" for t in (1, 0))
         new = NewMatches(*db.rows(f"SELECT {by_arm}, count(CASE WHEN pos = head THEN 1 END) FROM {found}")[0])
+        self._n_groups += new.groups
         if new.groups:
             db.append(self._members, f"SELECT {level} AS level, head, pos, t, own FROM {found}")
             if self._replaces:
@@ -70,7 +71,7 @@ tempgroups AS (
 SELECT head, s.* FROM s JOIN tempgroups AS q
   ON {" AND ".join(f"q.a{k} = (s.{k} & {mask})" for k, mask in masks.items())}"""
 
-    def finish(self) -> str:
-        """The table of members. The others go."""
+    def finish(self) -> tuple[str, int]:
+        """The table of members, whose `head` is the group's first, and the number of groups. Other tables go."""
         self._db.drop(self._unmatched, self._matched)
-        return self._members
+        return self._members, self._n_groups

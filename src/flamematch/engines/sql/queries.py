@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from flamematch.engines.layout import Layout
+from flamematch.engines.key_layout import KeyLayout
 from flamematch.engines.sql.database import Database
 
 T = TypeVar("T")
@@ -96,11 +96,11 @@ def _runs(mapping: Mapping[Any, Any]) -> list[tuple[int, int, int]] | None:
     return runs
 
 
-def key_columns(layout: Layout) -> list[str]:
+def key_columns(layout: KeyLayout) -> list[str]:
     return [f"k{word}" for word in range(layout.n_words)]
 
 
-def code_in_key(layout: Layout, j: int, size: int) -> str:
+def code_in_key(layout: KeyLayout, j: int, size: int) -> str:
     """Covariate j's code, without the raise that `Plan.keeps_missing_apart` may have given it."""
     return (
         f"least((k{layout.words[j]} >> {layout.shifts[j]}) & {(1 << int(layout.widths[j])) - 1}, {size - 1})"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from flamematch.encoding.source import ColumnSummary
+from flamematch.core.source import ColumnSummary
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.fields import Field
 from flamematch.engines.sql.queries import batched, grouped_by_each

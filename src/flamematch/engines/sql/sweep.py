@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flamematch.engines.sql.coding import Units
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import key_columns
-from flamematch.engines.sql.tallies import Units
 
 _FEW_WAYS, _MANY_WAYS = 2, 4  # among many rows, most would meet the other arm on half of the covariates
 _MOST_CUTS = 3
@@ -32,8 +32,9 @@ def meeting_other_arm(db: Database, rows: str, keys: Sequence[str]) -> str:
 class Sweep:
     def __init__(self, db: Database, units: Units) -> None:
         self._db, self._layout = db, units.layout
-        shares = [np.array(c.counts) / sum(c.counts) for c in units.plan.covariates]
-        self._variety = [-math.log(share @ share) for share in shares]  # how well each tells rows apart
+        self._variety = [
+            -math.log(c.sameness) for c in units.plan.covariates
+        ]  # how well each tells rows apart
 
     def count(self, rows: str, n_rows: int, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         """[covariate, arm], over `rows`: a relation with t, own and the key."""

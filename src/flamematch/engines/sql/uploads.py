@@ -10,11 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flamematch.core.source import Stream, Table, plain_value
 from flamematch.engines.sql.database import Database, Family
 from flamematch.engines.sql.fields import Field, plain_field
 from flamematch.engines.sql.source import SqlSource
-from flamematch.reading.streams import Stream
-from flamematch.reading.tables import Table
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -59,9 +58,7 @@ def _staged_series(series: pd.Series, sql: str) -> tuple[Field, pa.Array | None]
         codes, distinct = pd.factorize(series)
     except (TypeError, NotImplementedError):  # values that cannot be hashed
         return plain_field("nested", sql), None
-    values = [
-        value.item() if isinstance(value, np.number | np.bool_) else value for value in distinct.tolist()
-    ]
+    values = list(map(plain_value, distinct.tolist()))
     declared = tuple(series.dtype.categories.tolist()) if is_categorical else ()
     field = Field("category", "integer", sql, values.__getitem__, declared=declared, is_coded=True)
     return field, pa.array(codes.astype(np.int32), mask=codes < 0)

@@ -12,14 +12,7 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from flamematch.engines.sql.database import (
-    Database,
-    Family,
-    StoredColumn,
-    StoredTable,
-    first_line,
-    refuse_options,
-)
+from flamematch.engines.sql.database import Database, Family, StoredColumn, StoredTable, first_line
 from flamematch.engines.sql.dialects.sender import Sender
 from flamematch.errors import DatabaseError, InputError
 from flamematch.options import Options
@@ -55,17 +48,6 @@ class DuckDB(Database):
         self._connection = connection
         self._registered: set[str] = set()
         self._sender = Sender(connection.interrupt)
-
-    @classmethod
-    def borrow(cls, connection: duckdb.DuckDBPyConnection, options: Options) -> "DuckDB":
-        refuse_options(
-            "An open DuckDB connection",
-            "It would change the setting for the whole database: SET it there yourself, "
-            "or give the engine as 'duckdb:///file.db'.",
-            threads=options.threads,
-            memory_limit=options.memory_limit,
-        )
-        return cls(connection)
 
     def find_table(self, parts: Sequence[str]) -> StoredTable | None:
         table = self.qualified(parts)

@@ -16,17 +16,9 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq import TransactionStatus
 from psycopg.rows import tuple_row
 
-from flamematch.engines.sql.database import (
-    Database,
-    Family,
-    StoredColumn,
-    StoredTable,
-    first_line,
-    refuse_options,
-)
+from flamematch.engines.sql.database import Database, Family, StoredColumn, StoredTable, first_line
 from flamematch.engines.sql.uploads import with_signed_integers
 from flamematch.errors import DatabaseError, InputError
-from flamematch.options import Options
 
 _LONGEST_NAME = 63  # bytes; PostgreSQL cuts longer names short without an error
 _ROWS_PER_COPY = 1 << 16
@@ -61,13 +53,7 @@ class PostgreSQL(Database):
     each_of = "unnest(ARRAY[{0}])"
     fence = " OFFSET 0"
 
-    def __init__(self, engine: "str | psycopg.Connection[Any]", options: Options) -> None:
-        refuse_options(
-            "PostgreSQL",
-            "The server's own settings, such as work_mem, decide what a session may use.",
-            threads=options.threads,
-            memory_limit=options.memory_limit,
-        )
+    def __init__(self, engine: "str | psycopg.Connection[Any]") -> None:
         super().__init__()
         self._is_own = isinstance(engine, str)
         self._connection = _connect(engine) if isinstance(engine, str) else engine

@@ -11,16 +11,9 @@ from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession, types
 
-from flamematch.engines.sql.database import (
-    Database,
-    Family,
-    StoredColumn,
-    StoredTable,
-    refuse_options,
-)
+from flamematch.engines.sql.database import Database, Family, StoredColumn, StoredTable
 from flamematch.engines.sql.dialects.sender import Sender, T
 from flamematch.engines.sql.uploads import with_signed_integers
-from flamematch.options import Options
 
 _MOST_PIECES = 32  # of a table that grows, before they are joined into one
 _ROW_BITS = 33  # monotonically_increasing_id has the partition's number above these
@@ -50,13 +43,7 @@ class Spark(Database):
     each_of = "explode(array({0}))"
     cheap_rows = 5_000_000
 
-    def __init__(self, session: SparkSession, options: Options) -> None:
-        refuse_options(
-            "Spark",
-            "Set the cores and the memory when you build the SparkSession.",
-            threads=options.threads,
-            memory_limit=options.memory_limit,
-        )
+    def __init__(self, session: SparkSession) -> None:
         super().__init__()
         self._session = session
         self._checkpoints: dict[str, list[DataFrame]] = {}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 
-class Layout:
+class KeyLayout:
     """Each covariate has bits of its own within one word, so equal keys mean equal codes at any width."""
 
     def __init__(self, sizes: Sequence[int], word_bits: int = 64) -> None:

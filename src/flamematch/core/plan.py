@@ -27,6 +27,15 @@ class Covariate:
         return len(self.labels)
 
     @property
+    def shares(self) -> np.ndarray:
+        return np.array(self.counts, float) / sum(self.counts)
+
+    @property
+    def sameness(self) -> float:
+        """The chance that two rows agree on it."""
+        return float(self.shares @ self.shares)
+
+    @property
     def is_measured(self) -> bool:
         """Whether engines keep its raw numbers, so that their means can be compared between the arms."""
         return self.lookup is None and not self.is_date
@@ -66,6 +75,10 @@ class Plan:
     def droppable(self) -> list[int]:
         exact = set(self.exact)
         return [j for j in range(len(self.covariates)) if j not in exact] if len(self.covariates) > 1 else []
+
+    @property
+    def measured(self) -> list[int]:
+        return [j for j, covariate in enumerate(self.covariates) if covariate.is_measured]
 
     def keeps_missing_apart(self, covariate: Covariate) -> bool:
         """Whether a treated unit's missing code is raised by one in keys, so that it meets no control."""

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 from datetime import datetime
 from typing import Literal
 
-from flamematch.reading.options import ReadOptions
+from flamematch.read_options import ReadOptions
 from flamematch.reading.spellings import (
     MISSING_NUMBER,
     clean,
@@ -26,7 +26,7 @@ def decimal_marks(options: ReadOptions) -> set[str]:
     return {options.decimal} if options.decimal else {".", ","} - {options.thousands}
 
 
-class Survey:
+class TypeEvidence:
     """The readings of one column that no value has ruled out yet. Values may come in any order, in parts."""
 
     def __init__(self, column: Hashable, options: ReadOptions) -> None:
@@ -124,7 +124,7 @@ class Survey:
         return "." if "." in self.marks else ","
 
     def value(self, value: str) -> int | float | datetime | None:
-        """What a surveyed value stands for, in a column of numbers or dates."""
+        """What a value that it has seen stands for, in a column of numbers or dates."""
         text = clean(value)
         if text in self.missing:
             return None

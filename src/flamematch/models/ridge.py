@@ -8,10 +8,11 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from flamematch.engines.protocol import Moments
-from flamematch.error_models.contrasts import Contrasts
-from flamematch.error_models.downdating import errors_without, remove_coefficients
-from flamematch.error_models.features import Features
+from flamematch.core.protocols import Moments
+from flamematch.core.record import Uncertainty
+from flamematch.models.contrasts import Contrasts
+from flamematch.models.downdating import errors_without, remove_coefficients
+from flamematch.models.features import Features
 
 PENALTIES = 10 ** np.arange(-2, 5.1, 0.5)
 
@@ -27,20 +28,12 @@ class _ArmFit:
     root: np.ndarray  # of the full model's inverse
 
 
-@dataclass(frozen=True)
-class Uncertainty:
-    """How well the holdout pins down the full ridge. An arm's coefficients have covariance error x root root'."""
-
-    features: Sequence[np.ndarray]  # [covariate][code]
-    errors: Sequence[float]  # [arm]
-    roots: Sequence[np.ndarray]  # [arm], over contrasts
-
-    def variances(self, weights: Sequence[np.ndarray]) -> list[float]:
-        """For each arm, the variance of the sum of `weights[covariate][code]` times that category's effect."""
-        contrasts = Contrasts(np.array([np.ptp(by_code) + 1 for by_code in self.features]))
-        direction = contrasts.reduce(np.bincount(np.concatenate(self.features), np.concatenate(weights)))
-        pairs = zip(self.errors, self.roots, strict=True)
-        return [error * float(np.square(direction @ root).sum()) for error, root in pairs]
+def prediction_variances(uncertainty: Uncertainty, weights: Sequence[np.ndarray]) -> list[float]:
+    """For each arm, the variance of the sum of `weights[covariate][code]` times that category's effect."""
+    contrasts = Contrasts(np.array([np.ptp(by_code) + 1 for by_code in uncertainty.features]))
+    direction = contrasts.reduce(np.bincount(np.concatenate(uncertainty.features), np.concatenate(weights)))
+    pairs = zip(uncertainty.errors, uncertainty.roots, strict=True)
+    return [error * float(np.square(direction @ root).sum()) for error, root in pairs]
 
 
 class RidgeModel:

@@ -9,8 +9,8 @@ from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.model_selection import KFold, cross_val_predict
 
-from flamematch.error_models.features import Features
 from flamematch.errors import InputError
+from flamematch.models.features import Features
 
 FOLDS = 5
 

@@ -1,12 +1,33 @@
-"""What the encoding needs to know about a table, wherever its rows are."""
+"""A table as it is read, and what the encoding needs to know about it, wherever its rows are."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 Kind = Literal["number", "date", "category", "unusable"]
+Codes = dict[Any, dict[Any, float]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A frame, what was skipped or guessed to get it, and the code behind each label of a labelled column."""
+
+    frame: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    codes: Codes = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The values that `read_table` gives, in the same order. The batches can be read once."""
+
+    batches: pa.RecordBatchReader
+    notes: list[str]
+    codes: Codes
 
 
 @dataclass(frozen=True)
@@ -20,6 +41,11 @@ class ColumnSummary:
     minimum: float = 0.0  # of a number or date column
     maximum: float = 0.0
     declared: tuple[Any, ...] = ()  # the categories that its type declares, in order, used or not
+
+
+def plain_value(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    return None if isinstance(value, float) and value != value else value  # Arrow keeps NaN apart from null
 
 
 class Source(Protocol):

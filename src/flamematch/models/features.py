@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flamematch.encoding.plan import Covariate
+from flamematch.core.plan import Covariate
 
 MOST_COEFFICIENTS = 6_000  # the ridge takes memory in the square of this, and time in its cube
 MOST_FEATURES_EACH = 1_000

@@ -1,28 +1,17 @@
-"""Read any source whole, as a pandas frame."""
-
-from dataclasses import dataclass, field
+"""Read any source: whole as a pandas frame or, for engines that hold it outside memory, as Arrow batches."""
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flamematch.reading.labelled import Codes
+from flamematch.core.source import Stream, Table
+from flamematch.read_options import ReadOptions
+from flamematch.reading.column_types import LARGEST_EXACT
 from flamematch.reading.layout import refuse_repeats
 from flamematch.reading.loading import check_listed_columns, load
-from flamematch.reading.options import ReadOptions
-from flamematch.reading.surveys import LARGEST_EXACT
 from flamematch.reading.values import missing_numbers
 
 _LARGE_BYTES = 64 << 20
-
-
-@dataclass(frozen=True)
-class Table:
-    """A frame, what was skipped or guessed to get it, and the code behind each label of a labelled column."""
-
-    frame: pd.DataFrame
-    notes: list[str] = field(default_factory=list)
-    codes: Codes = field(default_factory=dict)
 
 
 def read_table(source: object, options: ReadOptions) -> Table:
@@ -74,3 +63,27 @@ def _floats_would_merge(column: pa.ChunkedArray) -> bool:
 
 def _nullable(column: pa.ChunkedArray) -> pd.api.extensions.ExtensionArray:
     return pd.array(column.to_pylist(), "Int64" if pa.types.is_signed_integer(column.type) else "UInt64")
+
+
+def stream_table(source: object, options: ReadOptions) -> Stream:
+    """Stream a source; memory is bounded for delimited text and Parquet.
+
+    Text is checked and typed in a first pass, so any fault in it is raised here and not among the batches.
+    A pandas frame loses its index, and its column labels become text.
+    """
+    if isinstance(source, pd.DataFrame):
+        source = pa.table([_as_arrow(column) for _, column in source.items()], names=list(map(str, source)))
+    loaded = load(source, options, in_memory=False)
+    batches = (batch for table in loaded.tables for batch in table.to_batches())
+    return Stream(pa.RecordBatchReader.from_batches(loaded.schema, batches), loaded.notes, loaded.codes)
+
+
+def _as_arrow(column: pd.Series) -> pa.Array:
+    """Values of mixed types, or of types that only pandas knows, become text."""
+    try:
+        array = pa.array(column, from_pandas=True)
+        if not isinstance(getattr(array.type, "value_type", array.type), pa.BaseExtensionType):
+            return array
+    except (pa.ArrowException, TypeError, OverflowError):
+        pass
+    return pa.array(column.astype(object).map(str).mask(column.isna()), pa.string(), from_pandas=True)

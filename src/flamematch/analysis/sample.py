@@ -1,0 +1,109 @@
+"""The matched sample, with the sums by group and the weights that most statistics start from."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from flamematch.core.protocols import Matches, Relation, Status
+from flamematch.core.record import Record
+from flamematch.core.terms import GROUP, IS_OWN, ONE, OUTCOME, STATUS, TREATED, UNIT, Term, column
+
+Statistic = TypeVar("Statistic", bound=Callable[..., Any])
+
+IS_MATCHED, IS_ELIGIBLE = STATUS.equals(int(Status.MATCHED)), int(Status.HOLDOUT) > STATUS
+IS_TREATED = TREATED.equals(1)
+IN_ARM = (TREATED.equals(0), IS_TREATED)
+
+# Of a group. Each is a pair: the controls, then the treated.
+SIZES, _OWN, _SUMS, _SQUARES = (
+    (column(f"{name}_0"), column(f"{name}_1")) for name in ("size", "own", "sum", "squares")
+)
+MEANS = tuple(total / n for total, n in zip(_SUMS, SIZES, strict=True))
+VARIANCES = tuple((squares / (n - 1)).where(n > 1) for squares, n in zip(_SQUARES, SIZES, strict=True))
+CATE = MEANS[1] - MEANS[0]
+
+# Abadie and Imbens's K: each matched unit shares out a weight of 1 among the other arm of its own group.
+PARTNER_WEIGHT = column("partner_weight")
+
+
+class MatchedSample:
+    def __init__(self, record: Record, matches: Matches) -> None:
+        self.record, self.matches = record, matches
+        self.known: dict[Hashable, Any] = {}
+
+    @cached_property
+    def origin(self) -> float:
+        """Taken off every outcome before it is summed, which keeps a huge offset out of the sums."""
+        totals = self.matches.members.totals({"n": ONE, "sum": OUTCOME}, {}).sum()
+        mean = float(totals["sum"] / max(totals["n"], 1))
+        return float(round(mean)) if abs(mean) > 1e6 else 0.0
+
+    @property
+    def outcome(self) -> Term:
+        return OUTCOME - self.origin if self.origin else OUTCOME
+
+    @cached_property
+    def group_sums(self) -> Relation:
+        return group_sums(self.matches.members, [GROUP], self.outcome)
+
+    @cached_property
+    def group_squares(self) -> Relation:
+        return group_squares(self.matches.members, [GROUP], self.outcome, self.group_sums)
+
+    @cached_property
+    def partner_weights(self) -> Relation:
+        return partner_weights(self.matches.members, self.group_sums)
+
+    @property
+    def weighted_units(self) -> Relation:
+        return self.matches.units.join(self.partner_weights)
+
+
+def once(statistic: Statistic) -> Statistic:
+    """Remember a function of the sample, since a summary asks for the same sums several times."""
+
+    @wraps(statistic)
+    def remembered(sample: MatchedSample, *arguments: Hashable) -> Any:
+        if (statistic, arguments) not in sample.known:
+            sample.known[statistic, arguments] = statistic(sample, *arguments)
+        return sample.known[statistic, arguments]
+
+    return cast(Statistic, remembered)
+
+
+def group_sums(members: Relation, keys: Sequence[Term], outcome: Term) -> Relation:
+    """Gives `SIZES` and `MEANS`."""
+    terms = {
+        "size": IN_ARM,
+        "own": [arm * IS_OWN for arm in IN_ARM],
+        "sum": [arm * outcome for arm in IN_ARM],
+    }
+    return members.sum_by(keys, **{f"{name}_{t}": pair[t] for name, pair in terms.items() for t in (0, 1)})
+
+
+def group_squares(members: Relation, keys: Sequence[Term], outcome: Term, sums: Relation) -> Relation:
+    """With the sums, gives `VARIANCES`."""
+    squares = (outcome - of_own_arm(MEANS)) ** 2
+    return members.join(sums).sum_by(keys, squares_0=IN_ARM[0] * squares, squares_1=IN_ARM[1] * squares)
+
+
+def partner_weights(members: Relation, sums: Relation) -> Relation:
+    return members.join(sums).sum_by([UNIT], partner_weight=of_own_arm(_OWN[::-1]) / of_own_arm(SIZES))
+
+
+def of_own_arm(pair: Sequence[Term]) -> Term:
+    return pair[1].where(IS_TREATED, pair[0])
+
+
+def is_target(estimand: str) -> np.ndarray:
+    """By arm, 1 if the estimand describes it."""
+    return np.array({"ate": (1, 1), "att": (0, 1), "atc": (1, 0)}[estimand], float)
+
+
+def weight(estimand: str, is_matched: Term = IS_MATCHED) -> Term:
+    """A unit counts once for itself if the estimand describes its arm, and as a partner if it describes the other."""
+    if estimand == "ate":
+        return is_matched + PARTNER_WEIGHT
+    return is_matched.where(IN_ARM[estimand == "att"], PARTNER_WEIGHT)

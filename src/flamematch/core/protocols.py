@@ -1,0 +1,137 @@
+"""What the search asks of an engine, and what a result asks of the finished matches.
+
+Covariates are named by their position in `Plan.covariates`. A unit is eligible if it is neither excluded nor
+held out. Units are in input order, or in the order of their ids where the table has no order.
+"""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from flamematch.core.plan import Plan
+from flamematch.core.record import RowCounts
+from flamematch.core.source import Source
+from flamematch.core.terms import Term
+
+
+class Status(IntEnum):
+    MATCHED = 0
+    UNMATCHED = 1
+    HOLDOUT = 2
+    EXCLUDED = 3
+
+
+class NewMatches(NamedTuple):
+    treated: int  # units matched for the first time
+    control: int
+    groups: int
+
+
+@dataclass(frozen=True)
+class Moments:
+    """All that a ridge needs from one arm of the holdout, over one indicator a feature."""
+
+    n: int
+    pair_counts: np.ndarray  # [f, g]: rows that have both features
+    outcome_sums: np.ndarray  # [f]: the sum of (outcome - the arm's mean) over rows that have it
+    squares: float  # the sum of (outcome - the arm's mean) squared
+
+
+class Engine(Protocol):
+    """Holds the units and matches them. It is handed the open tables, and `prepare` comes first."""
+
+    @property
+    def name(self) -> str:
+        """One of "bit", "duckdb", "postgresql" and "spark": never an address."""
+
+    @property
+    def data(self) -> Source: ...
+
+    @property
+    def holdout(self) -> Source | None: ...
+
+    def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
+        """Encode the rows, exclude those that cannot be used, and set the holdout aside (`encoding.split`)."""
+
+    def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
+        """Control, then treated. `features[j][code]` is the feature of a category, rising with j from 0."""
+
+    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Codes (rows by covariates), treatment and outcome, in any row order, for the user's own model."""
+
+    def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
+        """[candidate, arm]: the unmatched units that would match on `kept` less that one. Arm 1 is treated.
+
+        `kept` is always the set of the latest `match`.
+        """
+
+    def match(self, kept: Sequence[int], level: int) -> NewMatches:
+        """Form a group of each set of units that agree on `kept` and hold both arms and an unmatched unit.
+
+        With replacement all eligible units take part, and otherwise only the unmatched. Groups are numbered
+        from 0, by level and then by their first member. Under FLAME each `kept` lies within the one before.
+        """
+
+    def finish(self) -> "Matches":
+        """The finished matches, which take over whatever the engine still holds."""
+
+    def close(self) -> None:
+        """Give everything up after a failure. It may come at any point, and more than once."""
+
+
+Name = TypeVar("Name", bound=Hashable)
+
+
+class Relation(Protocol):
+    """Rows that stay in the engine. It sums terms over them by a key, and knows no statistic."""
+
+    def sum_by(self, keys: Sequence[Term], **terms: Term) -> "Relation":
+        """A row for each value of these columns, with the terms' sums. It is held until `release`."""
+
+    def join(self, sums: "Relation") -> "Relation":
+        """Each row, with the sums that `sum_by` found for its keys, or zeros."""
+
+    def totals(self, terms: Mapping[Name, Term], by: Mapping[str, Term]) -> pd.DataFrame:
+        """The sums come out: a row for each value of some whole-number terms, in order, and then a column a term."""
+
+    def totals_by_each(self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]]) -> list[np.ndarray]:
+        """`totals` by many keys, one at a time. Each counts from 0 to below its size, and gives [value, term]."""
+
+    def chunks(self, columns: Mapping[Name, Term]) -> Iterator[pd.DataFrame]:
+        """The rows come out, in order, as one frame or more of bounded size. Units are under their labels."""
+
+    def release(self) -> None: ...
+
+
+class Matches(Protocol):
+    """The finished matches. Covariate j's code is the column xj, and its number, if it is measured, vj."""
+
+    @property
+    def units(self) -> Relation:
+        """unit (its position), status, treated (-1 if missing), outcome, each xj and vj, and the group and level
+        of its own group: the first that held it, or -1.
+        """
+
+    @property
+    def members(self) -> Relation:
+        """A row for each unit in each group: group, is_own, and the unit's unit, treated, outcome and xj."""
+
+    @property
+    def groups(self) -> Relation:
+        """group, level, and the xj of its first member."""
+
+    def user_rows(self) -> Iterator[pd.DataFrame]:
+        """The user's own columns, in chunks, under the labels of `units`."""
+
+    def export(self, rows: Relation, columns: Mapping[str, Term], destination: Any) -> bool:
+        """Have the database write units or groups by itself: to a Parquet file, or to a new table of that name.
+
+        False if the engine cannot write such a file.
+        """
+
+    def close(self) -> None:
+        """Remove what is kept in the database. It may come more than once."""

@@ -1,0 +1,84 @@
+"""Arithmetic on the columns of a relation, written once and worked out by any engine.
+
+    TREATED * (OUTCOME - column("mean_treated")) ** 2
+
+A comparison is 1 or 0. A missing value spreads through arithmetic, a division by 0 is missing, and a sum passes
+over what is missing.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+def _operator(operation: str) -> Callable[["Term", "Term | float"], "Term"]:
+    return lambda left, right: Term(operation, (left, as_term(right)))
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    operation: str
+    operands: tuple["Term", ...] = ()
+    detail: Any = None  # a column's name, a constant's value, or a lookup's table
+    is_whole: bool = False  # it is read as integers, and otherwise as floats
+
+    __add__, __sub__, __mul__, __truediv__ = _operator("+"), _operator("-"), _operator("*"), _operator("/")
+    __gt__, equals = _operator(">"), _operator("=")
+
+    def __rsub__(self, other: float) -> "Term":
+        return as_term(other) - self
+
+    def __lt__(self, other: "Term | float") -> "Term":
+        return as_term(other) > self
+
+    def __pow__(self, power: int) -> "Term":
+        return self if power == 1 else self * self ** (power - 1)
+
+    def sqrt(self) -> "Term":
+        return Term("sqrt", (self,))
+
+    def is_finite(self) -> "Term":
+        return Term("finite", (self,))
+
+    def whole(self) -> "Term":
+        return Term("whole", (self,), is_whole=True)
+
+    def where(self, condition: "Term", otherwise: "Term | float | None" = None) -> "Term":
+        """Itself where the condition is 1. Elsewhere `otherwise`, which by default is missing."""
+        return Term("where", (self, condition, *([] if otherwise is None else [as_term(otherwise)])))
+
+    def look_up(self, table: Sequence[Any]) -> "Term":
+        """`table[self]`, for a term that counts from 0."""
+        return Term("lookup", (self,), table)
+
+
+def as_term(value: Term | float) -> Term:
+    return value if isinstance(value, Term) else Term("constant", detail=value)
+
+
+def column(name: str, *, is_whole: bool = False) -> Term:
+    return Term("column", detail=name, is_whole=is_whole)
+
+
+def add_up(terms: Iterable[Term]) -> Term:
+    """Nested evenly, since databases and Python both limit the depth of an expression."""
+    listed = list(terms)
+    if len(listed) < 2:
+        return listed[0] if listed else as_term(0)
+    return add_up(listed[: len(listed) // 2]) + add_up(listed[len(listed) // 2 :])
+
+
+def code(j: int) -> Term:
+    return column(f"x{j}", is_whole=True)
+
+
+def measurement(j: int) -> Term:
+    return column(f"v{j}")
+
+
+# The other columns that `Matches` offers.
+UNIT, STATUS, GROUP, LEVEL, TREATED, IS_OWN = (
+    column(name, is_whole=True) for name in ("unit", "status", "group", "level", "treated", "is_own")
+)
+OUTCOME = column("outcome")
+ONE = as_term(1)

@@ -1,0 +1,139 @@
+"""Sums of terms by a key, in SQL."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flamematch.core.protocols import Name
+from flamematch.core.terms import Term
+from flamematch.engines.sql.database import Database
+from flamematch.engines.sql.queries import Lookups, batched, grouped_by_each
+
+_CELLS_PER_CHUNK = 1 << 23
+_SUMS_PER_SCAN = 1_000  # PostgreSQL allows 1,664 in a select list
+_TEMPLATES = {
+    "+": "({0} + {1})",
+    "-": "({0} - {1})",
+    "*": "({0} * {1})",
+    "/": "(CAST({0} AS {double}) / nullif({1}, 0))",
+    ">": "CASE WHEN {0} > {1} THEN 1 ELSE 0 END",
+    "=": "CASE WHEN {0} = {1} THEN 1 ELSE 0 END",
+    "sqrt": "sqrt({0})",
+    "finite": "CASE WHEN abs({0}) < CAST('Infinity' AS {double}) THEN 1 ELSE 0 END",
+    "whole": "CAST({0} AS BIGINT)",
+    "where": "CASE WHEN {1} = 1 THEN {0} ELSE {2} END",
+}
+
+
+def pages(n_rows: int, n_columns: int) -> list[range]:
+    size = max(_CELLS_PER_CHUNK // n_columns, 1)
+    return [range(start, min(start + size, n_rows)) for start in range(0, n_rows, size)] or [range(0)]
+
+
+@dataclass(frozen=True)
+class SqlRelation:
+    db: Database
+    source: str  # what follows FROM
+    columns: Mapping[str, str]  # the SQL of each
+    n_rows: int  # at most
+    order: tuple[str, ...] = ()  # the columns that sort the rows; a lone one counts them from 0
+    labels: Callable[[range], pd.Index] | None = None
+    keys: Sequence[str] = ()  # set by `sum_by`
+
+    def sum_by(self, keys: Sequence[Term], **terms: Term) -> "SqlRelation":
+        names, tag = [key.detail for key in keys], self.db.new_tag()
+        aliases = {name: f"{tag}_{i}" for i, name in enumerate([*names, *terms])}  # unique in any join
+        with self._summing(terms.values(), keys, aliases.values()) as query:
+            return SqlRelation(self.db, self.db.create("sums", query), aliases, self.n_rows, keys=names)
+
+    def join(self, sums: Any) -> "SqlRelation":
+        agree = " AND ".join(f"{sums.columns[key]} = {self.columns[key]}" for key in sums.keys)
+        added = {name: f"coalesce({sql}, 0)" for name, sql in sums.columns.items() if name not in sums.keys}
+        source = f"{self.source}\nLEFT JOIN {sums.source} ON {agree}"
+        return replace(self, source=source, columns={**self.columns, **added})
+
+    def totals(self, terms: Mapping[Name, Term], by: Mapping[str, Term]) -> pd.DataFrame:
+        found: dict[Any, np.ndarray] = {}
+        for some in batched(list(terms), _SUMS_PER_SCAN):
+            aliases = [f"f{i}" for i in range(len(by) + len(some))]
+            with self._summing([terms[name] for name in some], list(by.values()), aliases) as query:
+                frame = self.db.frame(query + f" ORDER BY {', '.join(aliases[: len(by)])}" * bool(by))
+            for i, name in enumerate([*by, *some]):
+                found[name] = frame[aliases[i]].to_numpy(np.int64 if i < len(by) else float)
+        return pd.DataFrame(found)
+
+    def totals_by_each(self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]]) -> list[np.ndarray]:
+        db, names = self.db, [f"f{i}" for i in range(len(terms))]
+        with self.compiled(terms) as (summed, source):  # joined once, and then scanned for each key
+            table = db.create("terms", f"SELECT *, {aliased(map(db.as_double, summed), names)} FROM {source}")
+        try:
+            with replace(self, source=table).compiled(key.whole() for key, _ in keys) as (each, source):
+                sums = ", ".join(f"coalesce(sum({name}), 0)" for name in names)
+                counted = grouped_by_each(db, source, self.n_rows, each, sums, names)
+        finally:
+            db.drop(table)
+        found = [np.zeros((size, len(terms))) for _, size in keys]
+        for totals, rows in zip(found, counted, strict=True):
+            totals[[row[0] for row in rows]] = [row[1:] for row in rows]
+        return found
+
+    def chunks(self, columns: Mapping[Name, Term]) -> Iterator[pd.DataFrame]:
+        db, order = self.db, [self.columns[name] for name in self.order]
+        if len(order) > 1:
+            listing = db.create_numbered("listing", f"SELECT * FROM {self.source}", ", ".join(order), "place")
+            n_rows = db.rows(f"SELECT count(*) FROM {listing}")[0][0]
+            yield from SqlRelation(db, listing, {**self.columns, "": "place"}, n_rows, ("",)).chunks(columns)
+            db.drop(listing)
+            return
+        dtypes = {name: np.int64 if term.is_whole else float for name, term in columns.items()}
+        for page in pages(self.n_rows, len(columns)):
+            with self.compiled(columns.values()) as (listed, source):
+                frame = db.frame(
+                    f"SELECT {aliased(listed, (f'f{i}' for i in range(len(listed))))} FROM {source} "
+                    f"WHERE {order[0]} BETWEEN {page.start} AND {page.stop - 1} ORDER BY {order[0]}"
+                )
+            frame = frame.set_axis(pd.Index(list(columns), tupleize_cols=False), axis=1).astype(dtypes)
+            yield frame if self.labels is None else frame.set_axis(self.labels(page))
+
+    def release(self) -> None:
+        self.db.drop(self.source)
+
+    @contextmanager
+    def _summing(self, terms: Iterable[Term], keys: Sequence[Term], aliases: Iterable[str]) -> Iterator[str]:
+        with self.compiled([*(key.whole() for key in keys), *terms]) as (listed, source):
+            sums = [f"coalesce(sum({self.db.as_double(sql)}), 0)" for sql in listed[len(keys) :]]
+            grouping = f"\nGROUP BY {', '.join(str(i + 1) for i in range(len(keys)))}" * bool(keys)
+            yield f"SELECT {aliased(listed[: len(keys)] + sums, aliases)}\nFROM {source}{grouping}"
+
+    @contextmanager
+    def compiled(self, terms: Iterable[Term]) -> Iterator[tuple[list[str], str]]:
+        """The SQL of each term, and what to select it from, for as long as the block lasts."""
+        self.db.check_open()
+        lookups, known = Lookups(self.db), dict[Term, str]()
+
+        def sql(term: Term) -> str:
+            if term.operation == "column":
+                return self.columns[term.detail]
+            if term.operation == "constant":
+                return str(term.detail) if type(term.detail) is int else self.db.bind(float(term.detail))
+            if term not in known:
+                operands = [sql(operand) for operand in term.operands]
+                if term.operation == "lookup":
+                    known[term] = lookups.translate(operands[0], dict(enumerate(term.detail)))
+                else:
+                    known[term] = _TEMPLATES[term.operation].format(*operands, "NULL", double=self.db.double)
+            return known[term]
+
+        try:
+            listed = [sql(term) for term in terms]
+            yield listed, self.source + lookups.joins
+        finally:
+            self.db.drop(*lookups.tables)
+
+
+def aliased(expressions: Iterable[str], aliases: Iterable[str]) -> str:
+    return ",\n  ".join(f"{sql} AS {alias}" for sql, alias in zip(expressions, aliases, strict=True))

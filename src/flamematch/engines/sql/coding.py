@@ -23,6 +23,7 @@ class Units:
     held_out: str  # a condition on its usable rows
     plan: Plan
     layout: KeyLayout
+    scores: tuple[str, ...] = ()  # more columns of the table, which the matches offer under the same names
 
     @property
     def eligible(self) -> str:
@@ -48,8 +49,9 @@ class Coder:
         self._db.drop(*self._lookups.tables)
         return table
 
-    def data_table(self, seed: int) -> str:
-        """It also has pos, vj for each measured covariate j, draw if a holdout is to be drawn, and maybe id."""
+    def data_table(self, seed: int, always_draws: bool = False) -> str:
+        """It also has pos, vj for each measured covariate j, draw if asked or to draw a holdout, and maybe id."""
+        draws = always_draws or self._plan.holdout_share is not None
         db, source, plan = self._db, self._source, self._plan
         extras = {
             f"v{j}": source.fields[covariate.name].number(db)
@@ -60,14 +62,14 @@ class Coder:
             extras["id" if source.has_gaps else "pos"] = "pos"
         else:
             extras["id"] = source.fields[plan.id_column].sql
-        if plan.holdout_share is not None and plan.id_column is not None:
+        if draws and plan.id_column is not None:
             extras["id_number"] = self._id_number(plan.id_column)
         query, spent = self._packed(extras), self._lookups.tables
         if "id" in extras:
             spent.append(db.create_numbered("numbered", query, "id", "pos"))
             query = f"SELECT * FROM {spent[-1]}"
         kept = ["t", "y", "usable", *key_columns(self._layout), *sorted({*extras, "pos"} - {"id_number"})]
-        if plan.holdout_share is not None:
+        if draws:
             query = _with_draw(db, query, "pos" if plan.id_column is None else "id_number", seed)
             kept.append("CAST(draw AS INTEGER) AS draw")
         table = db.create("units", f"SELECT {', '.join(kept)} FROM ({query}) AS drawn")

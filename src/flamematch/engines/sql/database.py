@@ -16,6 +16,7 @@ from flamematch.errors import DatabaseError, InputError
 
 Family = Literal["integer", "float", "boolean", "date", "duration", "text", "nested"]
 
+_CELLS_PER_BATCH = 1 << 22
 _LOG = logging.getLogger("flamematch.sql")
 _BOUND = re.compile("\0(\\d+)\0")  # no name may hold this character, so none can pass for a bound value
 
@@ -106,6 +107,25 @@ class Database(ABC):
         return self.create(
             purpose, f"SELECT *, row_number() OVER (ORDER BY {order}) - 1 AS {column} FROM ({query}) AS q"
         )
+
+    def mapped(self, query: str, function: Callable[[pd.DataFrame], pd.DataFrame], schema: pa.Schema) -> str:
+        """A new temporary table of what `function` makes of the query's rows, a batch at a time.
+
+        The query has a column `pos` of distinct whole numbers. No batch is empty, and NaN is stored as NULL.
+        """
+        rows = f"({query}) AS q"
+        size = max(_CELLS_PER_BATCH // self.frame(f"SELECT * FROM {rows} LIMIT 0").shape[1], 1)
+        empty = self.upload(schema.empty_table())
+        table = self.create("mapped", f"SELECT * FROM {empty}")
+        self.drop(empty)
+        start = 0
+        while (first := self.rows(f"SELECT min(pos) FROM {rows} WHERE pos >= {start}")[0][0]) is not None:
+            start = first + size
+            batch = self.frame(f"SELECT * FROM {rows} WHERE pos >= {first} AND pos < {start}")
+            part = self.upload(pa.Table.from_pandas(function(batch), schema, preserve_index=False))
+            self.append(table, f"SELECT * FROM {part}")
+            self.drop(part)
+        return table
 
     def append(self, table: str, query: str) -> None:
         self._execute(f"INSERT INTO {table}\n{query}")

@@ -21,8 +21,8 @@ class SqlMatches:
         """`found` has a row for each unit in each group: level, head, pos and own."""
         self._source, self._db, self._units = source, source.db, units
         self._found, self._n_groups = found, n_groups
-        self._codes = {f"x{j}": sql for j, sql in enumerate(units.codes)}
-        self._columns = {"unit": "pos", "treated": "t", "outcome": "y", "group": "grp"} | self._codes
+        self._traits = {f"x{j}": sql for j, sql in enumerate(units.codes)} | {s: s for s in units.scores}
+        self._columns = {"unit": "pos", "treated": "t", "outcome": "y", "group": "grp"} | self._traits
         self._finalizer = weakref.finalize(self, self._db.close)
 
     @cached_property
@@ -59,7 +59,7 @@ class SqlMatches:
     @cached_property
     def groups(self) -> SqlRelation:
         source = f"{self._heads} JOIN {self._units.table} ON pos = head"
-        columns = {"group": "grp", "level": "level"} | self._codes
+        columns = {"group": "grp", "level": "level"} | self._traits
         return SqlRelation(self._db, source, columns, self._n_groups, ("group",))
 
     def user_rows(self) -> Iterator[pd.DataFrame]:

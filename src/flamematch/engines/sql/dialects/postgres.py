@@ -180,7 +180,9 @@ def _type_name(type_: pa.DataType) -> str:
         return f"int{max(type_.bit_width // 8, 2)}"
     if pa.types.is_decimal(type_):
         return f"numeric({type_.precision}, 0)"
-    return {pa.float64(): "float8", pa.bool_(): "boolean"}.get(type_, 'text COLLATE "C"')
+    return {pa.float32(): "float4", pa.float64(): "float8", pa.bool_(): "boolean"}.get(
+        type_, 'text COLLATE "C"'
+    )
 
 
 def _connect(url: str) -> "psycopg.Connection[Any]":

@@ -1,6 +1,6 @@
 """Spark SQL. A temporary table is a view of a checkpoint, which keeps a long search's plans short."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from itertools import accumulate
 from typing import Any, ClassVar
@@ -10,6 +10,7 @@ import pyarrow as pa
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession, types
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from flamematch.engines.sql.database import Database, Family, StoredColumn, StoredTable
 from flamematch.engines.sql.dialects.sender import Sender, T
@@ -126,6 +127,19 @@ class Spark(Database):
                 "*", f"{start} + (serial & {2**_ROW_BITS - 1}) AS {column}"
             )
             numbered.drop("serial").createOrReplaceTempView(table)
+        return table
+
+    def mapped(self, query: str, function: Callable[[pd.DataFrame], pd.DataFrame], schema: pa.Schema) -> str:
+        """On the executors, which must be able to import whatever `function` needs."""
+        stored = with_signed_integers(schema.empty_table()).schema
+
+        def apply(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for batch in filter(len, batches):
+                yield pa.RecordBatch.from_pandas(function(batch.to_pandas()), stored, preserve_index=False)
+
+        table = self._new_name("mapped")
+        with self._explaining():
+            self._store(table, self._plan(query).mapInArrow(apply, from_arrow_schema(stored)))
         return table
 
     def append(self, table: str, query: str) -> None:

@@ -1,4 +1,4 @@
-"""Almost-exact matching for causal inference. Start with `flamematch.match`."""
+"""Almost-exact matching for causal inference. Start with `flamematch.estimate`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,14 +8,20 @@ from flamematch.read_options import ReadOptions
 
 if TYPE_CHECKING:
     from flamematch.analysis.effects import Effect
-    from flamematch.api import match
+    from flamematch.api import estimate, match
     from flamematch.result import Result, load
 
 __version__ = "0.1.0"
-__all__ = ["DatabaseError", "Effect", "InputError", "ReadOptions", "Result", "load", "match"]
+__all__ = ["DatabaseError", "Effect", "InputError", "ReadOptions", "Result", "estimate", "load", "match"]
 
 # These import pandas and numba, which `flamematch --help` should not wait for.
-_HOMES = {"Effect": "analysis.effects", "Result": "result", "load": "result", "match": "api"}
+_HOMES = {
+    "Effect": "analysis.effects",
+    "Result": "result",
+    "estimate": "api",
+    "load": "result",
+    "match": "api",
+}
 
 
 def __getattr__(name: str) -> Any:

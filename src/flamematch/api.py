@@ -1,8 +1,10 @@
-"""The entry point of the library."""
+"""The entry points of the library."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+from flamematch.analysis.sample import MatchedSample
+from flamematch.core.protocols import Engine
 from flamematch.opening import open_engine
 from flamematch.options import Options, is_number
 from flamematch.read_options import ReadOptions
@@ -81,16 +83,64 @@ def match(
     Raises:
         InputError: The data or the options cannot be used. The message names the cause.
     """
-    return _run(**locals())
+    return _run(run, **locals())
 
 
-def _run(data: Any, engine: Any, holdout: Any = None, **arguments: Any) -> Result:
+def estimate(
+    data: Any,
+    treatment: Hashable,
+    outcome: Hashable,
+    covariates: Iterable[Hashable] | None = None,
+    exact: Iterable[Hashable] = (),
+    engine: Any = "bit",
+    seed: int = 0,
+    *,
+    model: Any = None,
+    missing: str = "category",
+    bins: int | Mapping[Any, int | Sequence[float] | None] | None = None,
+    treated_value: object = None,
+    event_value: object = None,
+    id_column: Hashable | None = None,
+    read: ReadOptions | None = None,
+    threads: int | None = None,
+    memory_limit: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Estimate the effect of a treatment by matching, with models that choose the matches and correct them.
+
+    Units are matched within strata of their chance of treatment and their predicted outcome, on as many of the
+    covariates that matter as possible. A unit with no comparable counterpart stays unmatched. The arguments
+    that are not described here are as in `match`.
+
+    Args:
+        covariates: The columns to adjust for. They should all have been measured before the treatment.
+        exact: Covariates on which every group must agree.
+        seed: Fixes the folds, and the sample of a large table to which the models are fitted.
+        model: A scikit-learn regressor, or "forest" or "boosting", to predict the outcome in place of ours.
+        bins: The bins that groups agree on and that tables show. The models always see the numbers themselves.
+
+    Raises:
+        InputError: The data or the options cannot be used. The message names the cause.
+    """
+    arguments = dict(locals())
+    from flamematch.estimating import run_estimate
+
+    return _run(run_estimate, estimates=True, **arguments)
+
+
+def _run(
+    steps: Callable[[Engine, Options], MatchedSample],
+    data: Any,
+    engine: Any,
+    holdout: Any = None,
+    **arguments: Any,
+) -> Result:
     is_share = is_number(holdout) or isinstance(holdout, bool)
     share, table = (float(holdout), None) if is_share else (None, holdout)
     options = Options(holdout_share=share, has_holdout_table=table is not None, **arguments)
     opened = open_engine(engine, data, table, options)
     try:
-        return Result(run(opened, options), opened.finish(), input_files(data, holdout))
+        return Result(steps(opened, options), input_files(data, holdout))
     except BaseException:
         opened.close()
         raise

@@ -19,19 +19,12 @@ DEFAULT_HOLDOUT_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `match`, whose docstring explains them, apart from the tables and the engine."""
+    """The arguments of `match` or `estimate`, whose docstrings explain them, apart from the tables and the engine."""
 
     treatment: Hashable
     outcome: Hashable
     covariates: tuple[Hashable, ...] | None
-    holdout_share: float | None
-    has_holdout_table: bool
-    C: float | None
-    epsilon: float | None
     exact: tuple[Hashable, ...]
-    order: tuple[Hashable, ...] | None
-    algorithm: str
-    replace: bool
     seed: int
     model: Any
     missing: str
@@ -39,13 +32,21 @@ class Options:
     treated_value: object
     event_value: object
     id_column: Hashable | None
-    max_levels: int | None
-    stop_at_share: float | None
-    flame_levels: int | None
     read: ReadOptions
     threads: int | None
     memory_limit: str | None
     progress: bool
+    holdout_share: float | None
+    has_holdout_table: bool
+    estimates: bool = False  # the run is `estimate`, which has none of the settings below
+    C: float | None = None
+    epsilon: float | None = None
+    order: tuple[Hashable, ...] | None = None
+    algorithm: str = "flame"
+    replace: bool = True
+    max_levels: int | None = None
+    stop_at_share: float | None = None
+    flame_levels: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("covariates", "exact", "order"):

@@ -9,11 +9,9 @@ import pandas as pd
 
 from flamematch.analysis import effects, partners, tables, weights
 from flamematch.analysis.balance import balance_table
-from flamematch.analysis.effects import Effect, Question, checked_estimand
+from flamematch.analysis.effects import Effect, Question
 from flamematch.analysis.sample import MatchedSample
 from flamematch.analysis.warnings import find_warnings
-from flamematch.core.protocols import Matches
-from flamematch.core.record import Record
 from flamematch.errors import InputError
 from flamematch.options import check_whole
 from flamematch.presenting.summary import summarise
@@ -27,13 +25,14 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """What `flamematch.match` and `flamematch.load` return. Tables are built when first asked for.
+    """What `estimate`, `match` and `load` return. Tables are built when first asked for.
 
+    Where no estimand is given, it is the ATT after `estimate` and the ATE after `match`.
     After a run in a database it holds temporary tables there, until `close` or the end of a `with` block.
     """
 
-    def __init__(self, record: Record, matches: Matches, inputs: Sequence[Path] = ()) -> None:
-        self._record, self._sample, self._inputs = record, MatchedSample(record, matches), inputs
+    def __init__(self, sample: MatchedSample, inputs: Sequence[Path] = ()) -> None:
+        self._record, self._sample, self._inputs = sample.record, sample, inputs
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -83,20 +82,21 @@ class Result:
 
     def effect(
         self,
-        estimand: str = "ate",
+        estimand: str | None = None,
         *,
         measure: str = "difference",
-        adjust: bool = False,
+        adjust: bool | None = None,
         confidence: float = 0.95,
     ) -> Effect:
         """The average effect on the matched units ("ate"), treated units ("att") or controls ("atc").
 
         Args:
             measure: "difference" or, for an outcome of 0 and 1, "risk_ratio" or "odds_ratio".
-            adjust: Correct for the dropped covariates with the ridge fitted on the holdout.
+            adjust: Correct for the differences that matching left, with a model of the outcome. It is on by
+                default after `estimate`, where False gives the plain matched difference, and off after `match`.
             confidence: The level of the interval.
         """
-        question = Question(estimand, measure, adjust, confidence)
+        question = self._question(estimand, adjust=adjust, measure=measure, confidence=confidence)
         effect, undefined = effects.overall_effect(self._sample, question)
         if undefined:
             raise InputError(undefined)
@@ -105,33 +105,33 @@ class Result:
     def effect_by(
         self,
         covariate: Hashable,
-        estimand: str = "ate",
+        estimand: str | None = None,
         *,
         measure: str = "difference",
-        adjust: bool = False,
+        adjust: bool | None = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """`effect` for each category or bin of a covariate, comparing only units that agree on it.
+        """`effect` for each category or bin of a covariate.
 
-        Name the covariate in `exact`, so that every matched unit counts.
+        After `match` it compares only units that agree on it: name it in `exact`, so that every matched unit counts.
         """
-        question = Question(estimand, measure, adjust, confidence)
+        question = self._question(estimand, adjust=adjust, measure=measure, confidence=confidence)
         j = effects.subgroup_position(self._record, covariate)
         return effects.subgroup_effects(self._sample, j, question)
 
-    def matched_data(self, estimand: str = "ate") -> pd.DataFrame:
+    def matched_data(self, estimand: str | None = None) -> pd.DataFrame:
         """Your matched rows, under their index, with `group` and the estimand's `weight` as the last columns.
 
-        A weighted regression of outcome on treatment returns the estimate of `effect`, but not its standard
+        A weighted regression of outcome on treatment returns `effect(adjust=False)`, but not its standard
         error. Rows of weight 0, which replacement can leave, are left out. A treatment or outcome that had
         to be recoded is added as `treated` or `outcome`. Where you have a column of the same name, yours
         keeps it and ours ends in `_match`, as in `weight_match`.
         """
-        return tables.joined(weights.matched_chunks(self._sample, checked_estimand(estimand)))
+        return tables.joined(weights.matched_chunks(self._sample, self._question(estimand).estimand))
 
-    def effective_sample_size(self, estimand: str = "ate") -> dict[str, float]:
+    def effective_sample_size(self, estimand: str | None = None) -> dict[str, float]:
         """For "treated" and "control", how many equally weighted units the weighted ones are worth."""
-        return dict(weights.effective_sample_size(self._sample, checked_estimand(estimand)))
+        return dict(weights.effective_sample_size(self._sample, self._question(estimand).estimand))
 
     def matches_of(self, unit: Hashable = None, *, position: int | None = None) -> pd.DataFrame:
         """The members of a matched unit's group, itself first, with the values that they were matched on.
@@ -153,21 +153,21 @@ class Result:
 
         return SmoothedEffects(self._sample, model)
 
-    def balance(self, estimand: str = "ate") -> pd.DataFrame:
+    def balance(self, estimand: str | None = None) -> pd.DataFrame:
         """Each arm's share of each category, among the eligible units and then among the weighted matches.
 
         The index is (covariate, category as text); a binned column of numbers also has a "(mean)" row. The
         columns are treated, control and smd, each `_before` and `_after`. The standardised mean difference
         (smd) divides by the standard deviation, before matching, of the arms that the estimand describes.
         """
-        return balance_table(self._sample, checked_estimand(estimand))
+        return balance_table(self._sample, self._question(estimand).estimand)
 
-    def plot_balance(self, estimand: str = "ate", *, max_rows: int = 30) -> "Figure":
+    def plot_balance(self, estimand: str | None = None, *, max_rows: int = 30) -> "Figure":
         """A Love plot of `balance`. Of a longer table it shows the largest differences, before or after."""
         from flamematch.presenting import plots
 
         check_whole("max_rows", max_rows, 1)
-        return plots.plot_balance(self.balance(estimand), estimand, max_rows)
+        return plots.plot_balance(self.balance(estimand), self._question(estimand).estimand, max_rows)
 
     def plot_levels(self) -> "Figure":
         """The share of each arm that is matched, and the prediction error, level by level."""
@@ -183,11 +183,11 @@ class Result:
 
     def summary(
         self,
-        estimand: str = "ate",
+        estimand: str | None = None,
         *,
         by: Hashable | Iterable[Hashable] = (),
         measure: str = "difference",
-        adjust: bool = False,
+        adjust: bool | None = None,
         confidence: float = 0.95,
     ) -> dict[str, Any]:
         """The effects, counts, drops, warnings and settings as plain values, as `--json` prints them.
@@ -199,7 +199,10 @@ class Result:
             estimand: Whom the subgroups, the balance and the effective sample size describe.
             by: Covariates to give the effect by, as `effect_by` does. The other arguments are as in `effect`.
         """
-        return summarise(self._sample, Question(estimand, measure, adjust, confidence, by))
+        return summarise(
+            self._sample,
+            self._question(estimand, adjust=adjust, measure=measure, confidence=confidence, by=by),
+        )
 
     def report(self, path: PathLike, **shown: Any) -> None:
         """Write a self-contained HTML page for readers who do not program. It replaces only another report.
@@ -239,6 +242,9 @@ class Result:
         """Remove the temporary tables of a run in a database. Tables already fetched stay usable."""
         self._sample.matches.close()
 
+    def _question(self, estimand: str | None, **asked: Any) -> Question:
+        return Question.of(self._record.scoring is not None, estimand, **asked)
+
     def _report(self, summary: dict[str, Any]) -> str:
         from flamematch.presenting.report import report_html
 
@@ -271,4 +277,4 @@ def load(folder: PathLike) -> Result:
     """
     from flamematch.saving.state import read_state
 
-    return Result(*read_state(folder))
+    return Result(MatchedSample(*read_state(folder)))

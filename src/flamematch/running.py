@@ -1,8 +1,9 @@
-"""Runs the steps of a match in order: plan, encode, fit the error model, search."""
+"""Runs the steps of `match` in order: plan, encode, fit the error model, search."""
 
 from functools import partial
 from typing import Any
 
+from flamematch.analysis.sample import MatchedSample
 from flamematch.core.plan import Plan
 from flamematch.core.protocols import Engine
 from flamematch.core.record import HoldoutFit, Record, Step
@@ -17,7 +18,7 @@ from flamematch.search.strategies import Learner, fixed_order
 from flamematch.search.tradeoff import DEFAULT_RULE, Tradeoff
 
 
-def run(engine: Engine, options: Options) -> Record:
+def run(engine: Engine, options: Options) -> MatchedSample:
     plan, holdout_names = make_plan(engine.data, engine.holdout, options)
     counts = engine.prepare(plan, holdout_names)
     unmatched = Unmatched(counts.treated, counts.treated, counts.control)
@@ -40,7 +41,8 @@ def run(engine: Engine, options: Options) -> Record:
             f"Nobody was matched: no treated unit and control agree on all the covariates that were kept. "
             f"{stop_reason} Try fewer covariates, coarser bins, or allowing more covariates to be dropped."
         )
-    return Record(plan, counts, levels, stop_reason, fit, _settings(engine, plan, options, tradeoff))
+    record = Record(plan, counts, levels, stop_reason, fit, settings_of(engine, plan, options, tradeoff))
+    return MatchedSample(record, engine.finish())
 
 
 def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[ErrorModel, HoldoutFit]:
@@ -62,14 +64,16 @@ def _model_name(model: Any) -> str:
     return "ridge" if model is None else model if isinstance(model, str) else repr(model)
 
 
-def _settings(engine: Engine, plan: Plan, options: Options, tradeoff: Tradeoff | None) -> dict[str, Any]:
+def settings_of(engine: Engine, plan: Plan, options: Options, tradeoff: Tradeoff | None) -> dict[str, Any]:
     return {
         "engine": engine.name,
-        "algorithm": options.algorithm,
+        "algorithm": "flame within strata" if options.estimates else options.algorithm,
         "replace": bool(options.replace),
         "seed": int(options.seed),
         "holdout": "table" if options.has_holdout_table else plan.holdout_share,
-        "model": _model_name(options.model),
+        "model": "ridge and boosting"
+        if options.estimates and options.model is None
+        else _model_name(options.model),
         "missing": options.missing,
         "max_levels": None if options.max_levels is None else int(options.max_levels),
         "stop_at_share": None if options.stop_at_share is None else float(options.stop_at_share),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ class ArmMeans:
     control: float
     units: int  # that the estimate describes
     variance: Callable[[float, float], Parts]  # of u * treated - v * control, given u and v
+    sizes: Sequence[float]  # by arm: how many equally weighted units it is worth
     model_variance: float = 0.0  # what a regression adjustment adds to that of the difference
 
 
@@ -40,8 +42,7 @@ def arm_means(
     with ExitStack() as stack:
 
         def held(sums: Relation) -> Relation:
-            stack.callback(sums.release)
-            return sums
+            return stack.enter_context(s.held(sums))
 
         if offsets is not None:
             fitted = add_up(code(j).look_up(part.tolist()) for j, part in enumerate(offsets) if part.any())
@@ -49,19 +50,19 @@ def arm_means(
             members, units, outcome = members.join(residuals), units.join(residuals), column("residual")
         sums = sample.group_sums if is_whole else held(s.group_sums(members, keys, outcome))
         squares = sample.group_squares if is_whole else held(s.group_squares(members, keys, outcome, sums))
-        classes = _by_subgroup(_size_classes(sums.join(squares), subgroup))
+        classes = by_subgroup(_size_classes(sums.join(squares), subgroup))
         means = {e: {k: _from_groups(rows, e, sample.origin) for k, rows in classes} for e in ESTIMANDS}
         if sample.record.replace:
             weights = sample.partner_weights if by is None else held(s.partner_weights(members, sums))
             totals = _weighted_totals(units.join(sums).join(squares).join(weights), outcome, subgroup)
-            for k, rows in _by_subgroup(totals):
+            for k, rows in by_subgroup(totals):
                 if not (rows["is_lone"].all() and rows["k"].equals(rows["n"])):  # plain pairs reuse nobody
                     for estimand in ESTIMANDS:
                         means[estimand][k] = _from_units(rows, estimand, sample.origin)
     return {e: {k: found for k, found in by_code.items() if found.units} for e, by_code in means.items()}
 
 
-def _by_subgroup(totals: pd.DataFrame) -> list[tuple[int, pd.DataFrame]]:
+def by_subgroup(totals: pd.DataFrame) -> list[tuple[int, pd.DataFrame]]:
     return list(totals.groupby("subgroup")) if "subgroup" in totals else [(0, totals)]
 
 
@@ -118,8 +119,11 @@ def _from_groups(classes: pd.DataFrame, estimand: str, origin: float) -> ArmMean
     def variance(u: float, v: float) -> Parts:
         return [within(1, u), within(0, v), *([between(u, v)] if is_lone.any() else [])]
 
+    worth = kish_size(1, (1 / sizes) @ (count * weights**2))
     control = float(weights @ sums["m0"]) + origin
-    return ArmMeans(float(weights @ (sums["m0"] + sums["d"])) + origin, control, round(units), variance)
+    return ArmMeans(
+        float(weights @ (sums["m0"] + sums["d"])) + origin, control, round(units), variance, worth
+    )
 
 
 def _weighted_totals(units: Relation, outcome: Term, subgroup: dict[str, Term]) -> pd.DataFrame:
@@ -130,6 +134,7 @@ def _weighted_totals(units: Relation, outcome: Term, subgroup: dict[str, Term]) 
     for estimand in ESTIMANDS:
         weight = s.weight(estimand, is_compared)
         terms |= {f"{estimand}_wy": weight * outcome, f"{estimand}_wwv": weight**2 * variance}
+        terms[f"{estimand}_ww"] = weight**2
     totals = units.totals(terms, subgroup | {"is_matched": s.IS_MATCHED, "arm": TREATED, "is_lone": is_lone})
     return totals[totals["is_matched"] == 1]
 
@@ -147,7 +152,13 @@ def _from_units(totals: pd.DataFrame, estimand: str, origin: float) -> ArmMeans:
         dfs = np.maximum(np.where(known > 0, known, known.sum()) / 2, 1)  # at worst, they come in twos
         return [(v * v * by_arm[0], dfs[0]), (u * u * by_arm[1], dfs[1])]
 
-    return ArmMeans(float(treated), float(control), round(units), variance)
+    worth = kish_size(units, np.bincount(arm, totals[f"{estimand}_ww"], 2))
+    return ArmMeans(float(treated), float(control), round(units), variance, worth)
+
+
+def kish_size(total: Any, squares: Any) -> list[float]:
+    """By arm, from the sum of the weights and the sum of their squares."""
+    return (total**2 / np.where(squares > 0, squares, np.inf)).tolist()
 
 
 def pool_by_arm(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:

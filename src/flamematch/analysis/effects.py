@@ -4,13 +4,15 @@ import math
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from flamematch.analysis.arm_means import ArmMeans, Parts, arm_means
 from flamematch.analysis.balance import category_totals
+from flamematch.analysis.corrected import corrected_means
+from flamematch.analysis.few_events import few_events_interval, has_few_events
 from flamematch.analysis.sample import MatchedSample, is_target, once
 from flamematch.core.record import Record
 from flamematch.encoding.columns import Header
@@ -26,6 +28,7 @@ class Effect:
     """An average effect on the matched units. Its interval leaves out any bias from dropped covariates.
 
     For a ratio, the interval is found on the log scale, and `std_error` is that of the ratio's logarithm.
+    With few events the interval is widened to an exact one, and a ratio of 0 has no `std_error`.
     Where too few units are matched to estimate a variance, `std_error` and the interval are NaN.
     """
 
@@ -42,7 +45,7 @@ class Effect:
         name = self.estimand.upper() + (
             "" if self.measure == "difference" else f" {self.measure.replace('_', ' ')}"
         )
-        if math.isnan(self.std_error):
+        if math.isnan(self.ci_low):
             return f"{name} {self.estimate:.4g} (too few units for an interval)"
         interval = f"{100 * self.confidence:g}% interval {self.ci_low:.4g} to {self.ci_high:.4g}"
         return f"{name} {self.estimate:.4g} ({interval})"
@@ -59,25 +62,32 @@ class Question:
     by: Any = ()  # the covariates whose subgroups a summary lists
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "estimand", checked_estimand(self.estimand))
+        if isinstance(self.estimand, str):
+            object.__setattr__(self, "estimand", self.estimand.lower())
+        check_choice("estimand", self.estimand, ESTIMANDS)
         object.__setattr__(self, "by", as_names(self.by))
         check_choice("measure", self.measure, MEASURES)
         if not (is_number(self.confidence) and 0 < self.confidence < 1):
             raise InputError(f"confidence must lie between 0 and 1, such as 0.95, not {self.confidence!r}.")
-        if self.adjust and self.measure != "difference":
-            raise InputError(f"adjust works on differences only, not on the {self.measure}.")
 
-
-def checked_estimand(estimand: str) -> str:
-    estimand = estimand.lower() if isinstance(estimand, str) else estimand
-    check_choice("estimand", estimand, ESTIMANDS)
-    return estimand
+    @classmethod
+    def of(
+        cls, estimates: bool, estimand: str | None = None, adjust: bool | None = None, **asked: Any
+    ) -> Self:
+        """What is not said follows the entry point: the plain ATE for `match`, the corrected ATT for `estimate`."""
+        leading = "att" if estimates else "ate"
+        question = cls(
+            leading if estimand is None else estimand, adjust=estimates if adjust is None else adjust, **asked
+        )
+        if question.adjust and question.measure != "difference" and not estimates:
+            raise InputError(f"adjust works on differences only, not on the {question.measure}.")
+        return question
 
 
 def overall_effect(sample: MatchedSample, question: Question) -> tuple[Effect, str | None]:
     """The effect and, for a ratio that is undefined, the reason."""
     means = compared_means(sample, question, None)[0]
-    effect = to_effect(means, question)
+    effect = to_effect(means, question, sample.record.plan.outcome.is_binary)
     if not math.isnan(effect.estimate):
         return effect, None
     return effect, (
@@ -94,7 +104,8 @@ def subgroup_position(record: Record, name: Hashable) -> int:
 def subgroup_effects(sample: MatchedSample, j: int, question: Question) -> pd.DataFrame:
     covariate = sample.record.plan.covariates[j]
     means = compared_means(sample, question, j)
-    effects = {code: asdict(to_effect(found, question)) for code, found in means.items()}
+    is_binary = sample.record.plan.outcome.is_binary
+    effects = {code: asdict(to_effect(found, question, is_binary)) for code, found in means.items()}
     rows = [effects.get(code, {"units": 0}) for code in range(covariate.size)]
     index = pd.Index(covariate.labels, name=covariate.name, tupleize_cols=False)
     return pd.DataFrame(rows, index, list(EFFECT_COLUMNS))
@@ -109,6 +120,8 @@ def compared_means(sample: MatchedSample, question: Question, by: int | None) ->
         raise InputError(
             f"The {question.measure} needs an outcome of 0 and 1, which {record.plan.outcome.name!r} is not."
         )
+    if record.scoring is not None:
+        return corrected_means(sample, question.estimand, by, question.adjust)
     if question.adjust:
         return _adjusted_means(sample, by, question.estimand)
     return _plain_means(sample, by)[question.estimand]
@@ -135,25 +148,28 @@ def _adjusted_means(sample: MatchedSample, by: int | None, estimand: str) -> dic
     }
 
 
-def to_effect(means: ArmMeans, question: Question) -> Effect:
+def to_effect(means: ArmMeans, question: Question, is_binary: bool) -> Effect:
     """A ratio is NaN where an arm's risk makes it undefined."""
-    p1, p0 = means.treated, means.control
-    low, high = min(p1, p0) < 1e-12, max(p1, p0) > 1 - 1e-12
-    if question.measure == "difference":
+    p1, p0, is_ratio = means.treated, means.control, question.measure != "difference"
+    is_undefined = is_ratio and (p0 < 1e-12 or (max(p1, p0) > 1 - 1e-12 and question.measure == "odds_ratio"))
+    if not is_ratio:
         centre, slopes = p1 - p0, (1.0, 1.0)
-    elif low or (high and question.measure == "odds_ratio"):
+    elif is_undefined or p1 < 1e-12:
         centre, slopes = math.nan, (math.nan, math.nan)
     elif question.measure == "risk_ratio":
         centre, slopes = math.log(p1 / p0), (1 / p1, 1 / p0)
     else:
         centre, slopes = math.log(p1 * (1 - p0) / (p0 * (1 - p1))), (1 / (p1 * (1 - p1)), 1 / (p0 * (1 - p0)))
-    parts = [*means.variance(*slopes), (means.model_variance, math.inf)]
+    parts = [*means.variance(*slopes), (means.model_variance * slopes[0] * slopes[1], math.inf)]
     std_error = math.sqrt(sum(part for part, _ in parts))
     margin = std_error * _critical_value(parts, question.confidence)
     ends = [centre, centre - margin, centre + margin]
-    estimate, ci_low, ci_high = (
-        ends if question.measure == "difference" else (math.exp(min(end, 700)) for end in ends)
-    )
+    estimate, ci_low, ci_high = (math.exp(min(end, 700)) for end in ends) if is_ratio else ends
+    if is_binary and not is_undefined and min(means.sizes) > 1 and has_few_events((p0, p1), means.sizes):
+        risks = [min(max(risk, 0.0), 1.0) for risk in (p0, p1)]
+        low, high = few_events_interval(risks, means.sizes, question.measure, question.confidence)
+        estimate = 0.0 if is_ratio and p1 < 1e-12 else estimate
+        ci_low, ci_high = float(np.fmin(ci_low, low)), float(np.fmax(ci_high, high))
     figures = estimate, std_error, ci_low, ci_high
     return Effect(question.estimand, question.measure, *figures, question.confidence, means.units)
 

@@ -46,10 +46,11 @@ def own_group(sample: MatchedSample, units: pd.DataFrame, position: int) -> pd.D
     record, matches = sample.record, sample.matches
     members = _rows_of(matches.members, group, {"unit": UNIT})["unit"].to_numpy()
     kept = record.levels[level].step.kept
-    coded = _rows_of(matches.groups, group, {f"x{j}": code(j) for j in kept})
+    ranges = tables.score_ranges(record)
+    coded = _rows_of(matches.groups, group, ranges | {f"x{j}": code(j) for j in kept})
 
     table = units[["treated", "outcome"]].take([position, *members[members != position]])
-    columns = {"group": group, "level": level} | dict(table.items())
+    columns = {"group": group, "level": level} | dict(table.items()) | coded[list(ranges)].iloc[0].to_dict()
     headers = tables.covariate_headers(record, tuple(columns))
     for j in kept:
         columns[headers[j]] = [record.plan.covariates[j].labels[coded[f"x{j}"].iloc[0]]] * len(table)

@@ -1,6 +1,7 @@
 """The matched sample, with the sums by group and the weights that most statistics start from."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from flamematch.core.protocols import Matches, Relation, Status
 from flamematch.core.record import Record
-from flamematch.core.terms import GROUP, IS_OWN, ONE, OUTCOME, STATUS, TREATED, UNIT, Term, column
+from flamematch.core.terms import GROUP, IS_OWN, ONE, OUTCOME, SAMPLE_ROW, STATUS, TREATED, UNIT, Term, column
 
 Statistic = TypeVar("Statistic", bound=Callable[..., Any])
 
@@ -54,7 +55,13 @@ class MatchedSample:
 
     @cached_property
     def partner_weights(self) -> Relation:
-        return partner_weights(self.matches.members, self.group_sums)
+        members, scoring = self.matches.members, self.record.scoring
+        if scoring is None or scoring.tilts is None:
+            return partner_weights(members, self.group_sums)
+        tilt = SAMPLE_ROW.look_up(scoring.tilts.tolist())
+        with held(group_sums(members, [GROUP], tilt)) as tilts:
+            share = of_own_arm(_OWN[::-1]) * tilt / of_own_arm(_SUMS)
+            return members.join(tilts).sum_by([UNIT], partner_weight=share)
 
     @property
     def weighted_units(self) -> Relation:
@@ -71,6 +78,14 @@ def once(statistic: Statistic) -> Statistic:
         return sample.known[statistic, arguments]
 
     return cast(Statistic, remembered)
+
+
+@contextmanager
+def held(sums: Relation) -> Iterator[Relation]:
+    try:
+        yield sums
+    finally:
+        sums.release()
 
 
 def group_sums(members: Relation, keys: Sequence[Term], outcome: Term) -> Relation:

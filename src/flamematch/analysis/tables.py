@@ -6,11 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flamematch.analysis.corrected import unit_effects
 from flamematch.analysis.sample import CATE, MEANS, SIZES, VARIANCES, MatchedSample
 from flamematch.core.names import free_name, text_names
 from flamematch.core.protocols import Relation, Status
 from flamematch.core.record import Record
-from flamematch.core.terms import GROUP, LEVEL, OUTCOME, STATUS, TREATED, Term, code
+from flamematch.core.terms import (
+    GROUP,
+    LEVEL,
+    OUTCOME,
+    PROGNOSIS,
+    PROPENSITY,
+    STATUS,
+    STRATUM,
+    TREATED,
+    Term,
+    code,
+)
 
 STATUSES = pd.CategoricalDtype([status.name.lower() for status in Status])
 _MAY_BE_ABSENT = {"group": GROUP, "level": LEVEL, "treated": TREATED}  # a negative number stands for none
@@ -19,7 +31,24 @@ Columns = dict[str, Term]
 
 def _units(sample: MatchedSample) -> tuple[Relation, Columns]:
     columns = {"status": STATUS, **_MAY_BE_ABSENT, "outcome": OUTCOME, "cate": CATE}
-    return sample.matches.units.join(sample.group_sums), columns
+    if sample.record.scoring is None:
+        return sample.matches.units.join(sample.group_sums), columns
+    units, effect = unit_effects(sample)
+    return units, columns | {"cate": effect, "propensity": PROPENSITY, "prognosis": PROGNOSIS}
+
+
+def score_ranges(record: Record) -> Columns:
+    """For a group of `estimate`, the range of each score that its members share."""
+    if record.scoring is None:
+        return {}
+    strata = record.scoring.strata
+    ranges = np.concatenate([strata.ranges(h) for h in range(len(strata.cuts) + 1)], axis=2)
+    place = LEVEL.look_up([level.step.halvings for level in record.levels]) * 2 ** len(strata.cuts) + STRATUM
+    names = [f"{score}_{end}" for score in ("propensity", "prognosis") for end in ("low", "high")]
+    return {
+        name: place.whole().look_up(ends)
+        for name, ends in zip(names, ranges.reshape(4, -1).tolist(), strict=True)
+    }
 
 
 def _groups(sample: MatchedSample) -> tuple[Relation, Columns]:
@@ -32,6 +61,7 @@ def _groups(sample: MatchedSample) -> tuple[Relation, Columns]:
         "mean_control": MEANS[0] + sample.origin,
         "cate": CATE,
         "sd_bound": VARIANCES[1].sqrt() + VARIANCES[0].sqrt(),
+        **score_ranges(sample.record),
     }
 
 

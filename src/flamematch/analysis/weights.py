@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from flamematch.analysis.arm_means import kish_size
 from flamematch.analysis.sample import IS_TREATED, MatchedSample, once, weight
 from flamematch.analysis.tables import joined
 from flamematch.core.names import free_name
@@ -16,7 +17,7 @@ def effective_sample_size(sample: MatchedSample, estimand: str) -> dict[str, flo
     """Kish's: the squared sum of an arm's weights over the sum of their squares."""
     w = weight(estimand)
     sums = sample.weighted_units.totals({"w": w, "ww": w**2}, {"arm": IS_TREATED})
-    control, treated = (sums["w"] ** 2 / sums["ww"].where(sums["ww"] > 0, 1)).tolist()
+    control, treated = kish_size(sums["w"], sums["ww"])
     return {"treated": treated, "control": control}
 
 

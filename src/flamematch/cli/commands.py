@@ -1,4 +1,4 @@
-"""`flamematch match` and `flamematch show`."""
+"""`flamematch estimate`, `flamematch match` and `flamematch show`."""
 
 import sys
 from pathlib import Path
@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from flamematch.result import Result
 
 _PRESENTING = {"Effects": flags.EFFECTS, "Output": flags.OUTPUT}
+_ABOUT_DATA = (
+    "DATA is a CSV, Parquet, Feather, Excel, Stata, SPSS, SAS or R file, a folder of Parquet, a pattern such as "
+    "'parts/*.csv', or - for standard input. With a database engine it may be a table's name.\n\n"
+    "A flag that takes a list may be repeated. Put a name that holds a comma in double quotes, as in "
+    """--exact '"city, state",sex'."""
+)
 
 
 @click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -24,38 +30,46 @@ def main() -> None:
     """Estimate the effect of a treatment by almost-exact matching."""
 
 
-@main.command(
-    cls=flags.SectionedCommand,
-    sections={
-        "Columns": flags.COLUMNS,
-        **_PRESENTING,
-        "Search": flags.SEARCH,
-        "Running": flags.RUNNING,
-        "Reading files (guessed unless given)": flags.READING,
-    },
-)
+def _analysis(name: str, own: dict[str, list[click.Option]]) -> Any:
+    reading = {"Reading files (guessed unless given)": flags.READING}
+    sections = {"Columns": flags.COLUMNS, **_PRESENTING, **own, "Running": flags.RUNNING, **reading}
+    return main.command(name, cls=flags.SectionedCommand, sections=sections, epilog=_ABOUT_DATA)
+
+
+@_analysis("estimate", {"Models": flags.MODELLING})
+@click.argument("data")
+def estimate(data: str, **typed: Any) -> None:
+    """Estimate an effect by matching, guided and corrected by models. Start here.
+
+    \b
+    Example:
+      flamematch estimate births.csv --treatment smoker --outcome weight \\
+          --covariates age,married,schooling --out result
+    """
+    _analyse("estimate", data, typed, flags.MODELLING)
+
+
+@_analysis("match", {"Search": flags.SEARCH})
 @click.argument("data")
 def match(data: str, **typed: Any) -> None:
-    """Match treated and control rows, and estimate the effect.
-
-    DATA is a CSV, Parquet, Feather, Excel, Stata, SPSS or SAS file, a pattern such as 'parts/*.csv', or - for
-    standard input. With a database engine it may be a table's name.
+    """Match treated and control rows by FLAME, as in the paper, and estimate the effect.
 
     \b
     Example:
       flamematch match births.csv --treatment smoker --outcome weight \\
           --covariates age,married,schooling --out result
-
-    A flag that takes a list may be repeated. Put a name that holds a comma in double quotes, as in
-    --exact '"city, state",sex'.
     """
-    settings = flags.given(typed, flags.COLUMNS + flags.SEARCH + flags.RUNNING)
-    settings["read"] = flamematch.ReadOptions(**flags.given(typed, flags.READING))
-    settings.setdefault("progress", sys.stderr is not None and sys.stderr.isatty())
     if typed["adjust"] and typed["order"] is not None:
         raise InputError("--adjust needs a model fitted on a holdout, and with --order there is no holdout.")
+    _analyse("match", data, typed, flags.SEARCH)
+
+
+def _analyse(function: str, data: str, typed: dict[str, Any], own: list[click.Option]) -> None:
+    settings = flags.given(typed, flags.COLUMNS + own + flags.RUNNING)
+    settings["read"] = flamematch.ReadOptions(**flags.given(typed, flags.READING))
+    settings.setdefault("progress", sys.stderr is not None and sys.stderr.isatty())
     database = settings.get("engine", "").removeprefix("duckdb:///")
-    _check_presenting(typed, [data, typed["holdout"], database])
+    _check_presenting(typed, [data, typed.get("holdout"), database], estimates=function == "estimate")
     if typed["by"] and typed["covariates"]:
         from flamematch.encoding.columns import Header
 
@@ -64,7 +78,7 @@ def match(data: str, **typed: Any) -> None:
     if database == "spark":
         settings["engine"] = _spark_session()
     with announcing_compilation():
-        result = flamematch.match(data, **settings)
+        result = getattr(flamematch, function)(data, **settings)
     with result:
         _present(result, typed)
 
@@ -76,7 +90,7 @@ def show(folder: str, **typed: Any) -> None:
 
     Nothing is matched again, so other subgroups, ratios or intervals come at once.
     """
-    _check_presenting(typed, [])
+    _check_presenting(typed, [], estimates=True)  # which allows the most
     _present(flamematch.load(folder), typed)
 
 
@@ -96,7 +110,7 @@ def _spark_session() -> Any:
     return session
 
 
-def _check_presenting(typed: dict[str, Any], sources: list[object]) -> None:
+def _check_presenting(typed: dict[str, Any], sources: list[object], estimates: bool) -> None:
     """Refuse now what would otherwise fail only after the matching."""
     if typed["out"] is not None:
         from flamematch.saving.destination import check_folder, input_files
@@ -106,7 +120,7 @@ def _check_presenting(typed: dict[str, Any], sources: list[object]) -> None:
         raise InputError("--matched-data writes matched.csv into the folder of --out, so give --out too.")
     from flamematch.analysis.effects import Question
 
-    Question(**flags.given(typed, flags.EFFECTS))
+    Question.of(estimates, **flags.given(typed, flags.EFFECTS))
 
 
 def _present(result: "Result", typed: dict[str, Any]) -> None:

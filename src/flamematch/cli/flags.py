@@ -81,6 +81,11 @@ SEARCH = [
     _count("--seed", "Fixes the holdout split and the model's folds. Default: 0."),
 ]
 
+MODELLING = [
+    _choice("--model", MODELS, "The model of the outcome. Default: a ridge on curves, and boosted trees."),
+    _count("--seed", "Fixes the folds, and the sample of a large table. Default: 0."),
+]
+
 RUNNING = [
     _flag(
         "--engine",
@@ -100,12 +105,16 @@ EFFECTS = [
     _choice(
         "--estimand",
         ESTIMANDS,
-        "Whom the subgroups, balance and weights describe: all matched units (default), the treated, or "
-        "the controls. All three effects are always given.",
+        "Whom the subgroups, balance and weights describe: all matched units (the default of match), the "
+        "treated (that of estimate), or the controls. All three effects are always given.",
     ),
-    _names("--by", "Also give the effect in each category of these covariates; best used with --exact."),
+    _names("--by", "Also give the effect in each category of these covariates."),
     _choice("--measure", MEASURES, "The ratios need a two-valued outcome. Default: difference."),
-    _flag("--adjust", "Correct for the dropped covariates with the holdout's regression.", is_flag=True),
+    _flag(
+        "--adjust/--no-adjust",
+        "Correct what matching left with a model of the outcome. Default: on for estimate, off for match.",
+        default=None,
+    ),
     _flag("--confidence", "The level of the intervals. Default: 0.95.", type=float, metavar="LEVEL"),
 ]
 

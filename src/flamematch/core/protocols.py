@@ -4,7 +4,7 @@ Covariates are named by their position in `Plan.covariates`. A unit is eligible 
 held out. Units are in input order, or in the order of their ids where the table has no order.
 """
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from flamematch.core.plan import Plan
-from flamematch.core.record import RowCounts
+from flamematch.core.record import RowCounts, Step
 from flamematch.core.source import Source
 from flamematch.core.terms import Term
 
@@ -63,14 +63,22 @@ class Engine(Protocol):
     def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Codes (rows by covariates), treatment and outcome, in any row order, for the user's own model."""
 
+    def sample(self, rates: Sequence[float]) -> pd.DataFrame:
+        """A seeded share of each arm's eligible units, in any order: unit, treated, outcome, each xj and vj."""
+
+    def stratify(self, known: pd.DataFrame, score: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[int, int]:
+        """Give each eligible unit its `SCORES`: from `known` for the sample, and from `score`, in batches, for the
+        rest. From then on groups stay within strata. Returns the treated and the controls that have one.
+        """
+
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         """[candidate, arm]: the unmatched units that would match on `kept` less that one. Arm 1 is treated.
 
         `kept` is always the set of the latest `match`.
         """
 
-    def match(self, kept: Sequence[int], level: int) -> NewMatches:
-        """Form a group of each set of units that agree on `kept` and hold both arms and an unmatched unit.
+    def match(self, step: Step, level: int) -> NewMatches:
+        """Form a group of each set of units that agree as the step says, and hold both arms and an unmatched unit.
 
         With replacement all eligible units take part, and otherwise only the unmatched. Groups are numbered
         from 0, by level and then by their first member. Under FLAME each `kept` lies within the one before.

@@ -23,6 +23,8 @@ class Step(NamedTuple):
     kept: tuple[int, ...]
     dropped: tuple[int, ...]  # by FLAME, the one that goes now; by DAME, those it leaves out at this level
     pe: float = math.nan
+    halvings: int = 0  # how many of the strata's last cuts are undone
+    least: int = 1  # units of each arm that a group must hold
 
 
 class Level(NamedTuple):
@@ -54,6 +56,40 @@ class HoldoutFit:
 
 
 @dataclass(frozen=True)
+class Strata:
+    """Each stratum is cut in two at its median propensity, then each half at its median prognosis, and so on."""
+
+    cuts: Sequence[np.ndarray]  # [depth][stratum at that depth]
+
+    def assign(self, scores: np.ndarray) -> np.ndarray:
+        """From [propensity or prognosis, unit]. Each cut adds a binary digit, so a halving drops the last."""
+        strata = np.zeros(scores.shape[1], np.int64)
+        for depth, cuts in enumerate(self.cuts):
+            strata = 2 * strata + (scores[depth % 2] > cuts[strata])
+        return strata
+
+    def ranges(self, halvings: int) -> np.ndarray:
+        """[score, low or high, stratum]: the range that it lies in after so many halvings. The low end is open."""
+        ranges = np.array([[[0.0], [1.0]], [[-np.inf], [np.inf]]])
+        for depth, cuts in enumerate(self.cuts):
+            ranges = ranges.repeat(2, axis=2)
+            if depth < len(self.cuts) - halvings:
+                ranges[depth % 2, 1, 0::2] = ranges[depth % 2, 0, 1::2] = cuts
+        return ranges
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What `estimate` learned. Each unit's own scores stay in the engine."""
+
+    strata: Strata
+    importance: Sequence[float]  # by covariate: its share of the outcome's variance within the arms
+    instruments: Sequence[int]  # covariates that predict treatment alone, and were kept out of the propensity
+    tilts: np.ndarray | None = None  # by `sample_row`: a partner's share in a group is in proportion to this
+    model_variances: Mapping[str, float] | None = None  # by estimand: from the error of the outcome model
+
+
+@dataclass(frozen=True)
 class Record:
     plan: Plan
     counts: RowCounts
@@ -61,6 +97,7 @@ class Record:
     stop_reason: str
     fit: HoldoutFit | None  # None without a holdout
     settings: Mapping[str, Any]  # plain values: engine, algorithm, replace, seed, model, missing, C, ...
+    scoring: Scoring | None = None  # None for `match`
 
     @property
     def replace(self) -> bool:

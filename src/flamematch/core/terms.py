@@ -82,3 +82,12 @@ UNIT, STATUS, GROUP, LEVEL, TREATED, IS_OWN = (
 )
 OUTCOME = column("outcome")
 ONE = as_term(1)
+
+# The units, members and groups of `estimate` also have these. A stratum of -1 marks a unit with no counterpart.
+PREDICTED = column("predicted_0"), column("predicted_1")  # cross-fitted
+MODEL_EFFECT = column("model_effect")  # from all the rows, which is more accurate
+PROPENSITY, PROGNOSIS = column("propensity"), column("prognosis")
+STRATUM, SAMPLE_ROW = column("stratum", is_whole=True), column("sample_row", is_whole=True)
+SCORES = {
+    term.detail: term for term in (*PREDICTED, MODEL_EFFECT, PROPENSITY, PROGNOSIS, STRATUM, SAMPLE_ROW)
+}

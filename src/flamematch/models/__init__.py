@@ -1,1 +1,1 @@
-"""Models that give the prediction error (PE) of a set of covariates on the holdout."""
+"""Models of the outcome and the treatment: prediction error (PE) for `match`, and scores for `estimate`."""

@@ -72,7 +72,7 @@ def _effect(sample: MatchedSample, question: Question) -> dict[str, Any]:
     if sample.record.n_groups == 0:
         return absent | {"reason": sample.record.stop_reason}
     effect, undefined = overall_effect(sample, question)
-    lacks_interval = math.isnan(effect.std_error)
+    lacks_interval = math.isnan(effect.ci_low)
     reason = undefined or ("Too few units are matched to give an interval." if lacks_interval else None)
     return {name: plain(getattr(effect, name)) for name in EFFECT_COLUMNS} | {"reason": reason}
 

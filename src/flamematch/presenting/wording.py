@@ -42,6 +42,8 @@ def percent(part: float, whole: float) -> str:
 
 def number(value: float | None, error: float | None = None) -> str:
     """To the decimal place of the error's third digit, or else to four digits."""
+    if value == "inf":  # as a summary spells it
+        return "infinity"
     if value is None or math.isnan(value):
         return "-"
     is_usable = error is not None and 1e-7 * abs(value) < error < math.inf
@@ -57,7 +59,7 @@ def effect_cells(effect: Mapping[str, Any]) -> list[str]:
     estimate, low, high, error = (
         number(effect[key], effect["std_error"]) for key in ("estimate", "ci_low", "ci_high", "std_error")
     )
-    return [estimate, "-" if effect["std_error"] is None else f"{low} to {high}", error]
+    return [estimate, "-" if effect["ci_low"] is None else f"{low} to {high}", error]
 
 
 def effect_headings(summary: Mapping[str, Any]) -> list[str]:

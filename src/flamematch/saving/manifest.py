@@ -9,7 +9,7 @@ from flamematch.errors import InputError
 
 MANIFEST = "manifest.json"
 FORMAT = "flamematch-result"
-VERSION = 1
+VERSION = 2
 
 
 def write_manifest(folder: Path) -> None:
@@ -37,7 +37,7 @@ def read_manifest(folder: Path) -> dict[str, str]:
             f"{folder} was saved by a newer flamematch, in format version {version}; "
             f"this one reads up to version {VERSION}. Upgrade flamematch to open it."
         )
-    if version != VERSION or not isinstance(files, dict):
+    if version not in range(1, VERSION + 1) or not isinstance(files, dict):
         raise InputError(f"{folder} is damaged: its {MANIFEST} lacks the version or the list of files.")
     return files
 

@@ -1,4 +1,7 @@
-"""The record of a run as JSON. Every key is spelt out here, so renaming a field never changes the format."""
+"""The record of a run as JSON. Every key is spelt out here, so renaming a field never changes the format.
+
+A key that version 1 lacks is read with the value that it would have had.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from flamematch.core.plan import Covariate, Outcome, Plan, Treatment
-from flamematch.core.record import HoldoutFit, Level, Record, RowCounts, Step, Uncertainty
+from flamematch.core.record import HoldoutFit, Level, Record, RowCounts, Scoring, Step, Strata, Uncertainty
 from flamematch.saving.values import decode, decode_all, encode, encode_all
 
 Stored = dict[str, Any]
@@ -44,12 +47,13 @@ def write_record(record: Record) -> Stored:
         "levels": list(_write_levels(record.levels, len(plan.covariates))),
         "stop_reason": record.stop_reason,
         "holdout_fit": None if record.fit is None else _write_fit(record.fit),
+        "scoring": None if record.scoring is None else _write_scoring(record.scoring),
         "settings": {name: encode(value) for name, value in record.settings.items()},
     }
 
 
-def read_record(stored: Stored, roots: Mapping[str, np.ndarray]) -> Record:
-    """`roots` holds each arm's matrix of the ridge, flattened: it is too large for JSON."""
+def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
+    """`arrays` holds what is too large for JSON: each arm's matrix of the ridge, flattened, or the tilts."""
     treatment, outcome, rows = stored["treatment"], stored["outcome"], stored["rows"]
     plan = Plan(
         treatment=Treatment(
@@ -79,8 +83,9 @@ def read_record(stored: Stored, roots: Mapping[str, np.ndarray]) -> Record:
         ),
         levels=list(_read_levels(stored["levels"], len(plan.covariates))),
         stop_reason=stored["stop_reason"],
-        fit=None if stored["holdout_fit"] is None else _read_fit(stored["holdout_fit"], roots),
+        fit=None if stored["holdout_fit"] is None else _read_fit(stored["holdout_fit"], arrays),
         settings={name: decode(value) for name, value in stored["settings"].items()},
+        scoring=_read_scoring(stored["scoring"], arrays) if stored.get("scoring") else None,
     )
 
 
@@ -130,6 +135,8 @@ def _write_levels(levels: Sequence[Level], n_covariates: int) -> Iterator[Stored
             "restored": encode_all(sorted(kept - before)),
             "dropped": encode_all(level.step.dropped),
             "pe": encode(level.step.pe),
+            "halvings": level.step.halvings,
+            "least": level.step.least,
             "bf": encode(level.bf),
             "treated": int(level.treated),
             "control": int(level.control),
@@ -143,6 +150,7 @@ def _read_levels(stored: list[Stored], n_covariates: int) -> Iterator[Level]:
     for level in stored:
         kept = kept - set(level["removed"]) | set(level["restored"])
         step = Step(tuple(sorted(kept)), tuple(level["dropped"]), decode(level["pe"]))
+        step = step._replace(halvings=level.get("halvings", 0), least=level.get("least", 1))
         yield Level(step, decode(level["bf"]), level["treated"], level["control"], level["groups"])
 
 
@@ -177,4 +185,24 @@ def _read_fit(stored: Stored, roots: Mapping[str, np.ndarray]) -> HoldoutFit:
         ),
         rows=[arm["rows"] for arm in arms],
         pooled=dict(stored["pooled"]),
+    )
+
+
+def _write_scoring(scoring: Scoring) -> Stored:
+    return {
+        "cuts": [encode_all(cuts.tolist()) for cuts in scoring.strata.cuts],
+        "importance": encode_all(scoring.importance),
+        "instruments": encode_all(scoring.instruments),
+        "model_variances": dict(scoring.model_variances or {}),
+        "tilted": scoring.tilts is not None,
+    }
+
+
+def _read_scoring(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Scoring:
+    return Scoring(
+        strata=Strata([np.array(decode_all(cuts), float) for cuts in stored["cuts"]]),
+        importance=decode_all(stored["importance"]),
+        instruments=stored["instruments"],
+        tilts=arrays.get("tilt"),
+        model_variances=stored["model_variances"],
     )

@@ -13,7 +13,7 @@ from flamematch.analysis import tables
 from flamematch.core.plan import code_dtype
 from flamematch.core.protocols import Matches, Status
 from flamematch.core.record import Record
-from flamematch.core.terms import GROUP, OUTCOME, STATUS, TREATED, UNIT, column
+from flamematch.core.terms import GROUP, OUTCOME, SCORES, STATUS, TREATED, UNIT, column
 from flamematch.engines.bit.matches import MemoryMatches
 from flamematch.errors import InputError
 from flamematch.saving.destination import PathLike, as_path
@@ -27,6 +27,7 @@ _STATUSES = np.array([Status.MATCHED, Status.UNMATCHED, Status.HOLDOUT, Status.E
 _UNITS = pa.schema({"status": pa.int8(), "group": pa.int64(), "treated": pa.int8(), "outcome": pa.float64()})
 _MEMBERS = pa.schema({"group": pa.int64(), "position": pa.int64()})
 _RIDGE = pa.schema({"control": pa.float32(), "treated": pa.float32()})
+_TILTS = pa.schema({"tilt": pa.float64()})
 _ROW_FILES = "data/rows-"
 
 
@@ -43,6 +44,8 @@ def write_state(record: Record, matches: Matches, folder: Path) -> None:
     if record.fit is not None:
         roots = dict(zip(_RIDGE.names, (root.ravel() for root in record.fit.uncertainty.roots), strict=True))
         _write_numbers([pd.DataFrame(roots)], _RIDGE, data / "ridge.parquet")
+    if record.scoring is not None and record.scoring.tilts is not None:
+        _write_numbers([pd.DataFrame({"tilt": record.scoring.tilts})], _TILTS, data / "tilts.parquet")
     if record.replace:
         members = matches.members.chunks({"group": GROUP, "position": UNIT})
         _write_numbers(members, _MEMBERS, data / "members.parquet")
@@ -72,9 +75,9 @@ def _read_checked(folder: Path, files: Mapping[str, str]) -> tuple[Record, Match
         return path
 
     stored = json.loads(checked("data/record.json").read_bytes())
-    record = read_record(
-        stored, _read_numbers(checked("data/ridge.parquet")) if stored["holdout_fit"] else {}
-    )
+    is_tilted = (stored.get("scoring") or {}).get("tilted")
+    large = "ridge" if stored["holdout_fit"] else "tilts" if is_tilted else None
+    record = read_record(stored, _read_numbers(checked(f"data/{large}.parquet")) if large else {})
     units, codes = (_read_numbers(checked(f"data/{name}.parquet")) for name in ("units", "codes"))
     members = _read_numbers(checked("data/members.parquet")) if record.replace else None
     n_row_files = max(sum(name.startswith(_ROW_FILES) for name in files), 1)
@@ -93,7 +96,9 @@ def _read_checked(folder: Path, files: Mapping[str, str]) -> tuple[Record, Match
 def _codes_schema(record: Record) -> pa.Schema:
     covariates = list(enumerate(record.plan.covariates))
     codes = {f"x{j}": pa.from_numpy_dtype(code_dtype(covariate.size)) for j, covariate in covariates}
-    return pa.schema(codes | {f"v{j}": pa.float64() for j, covariate in covariates if covariate.is_measured})
+    scores = {name: pa.int64() if term.is_whole else pa.float64() for name, term in SCORES.items()}
+    numbers = {f"v{j}": pa.float64() for j in record.plan.measured}
+    return pa.schema(codes | numbers | (scores if record.scoring else {}))
 
 
 def _write_numbers(chunks: Iterable[pd.DataFrame], schema: pa.Schema, path: Path) -> None:

@@ -16,10 +16,10 @@ def search(
     """The levels from 0, and why there are no more."""
     levels: list[Level] = []
     step: Step | str = first
-    most = len(first.kept) if options.algorithm == "flame" else None
+    most = len(first.kept) if options.algorithm == "flame" and not options.estimates else None
     with tqdm(desc="Matching", total=most, unit=" levels", leave=False, disable=not options.progress) as bar:
         while isinstance(step, Step):
-            new = engine.match(step.kept, len(levels))
+            new = engine.match(step, len(levels))
             levels.append(Level(step, unmatched.bf(new.treated, new.control), *new))
             unmatched.treated -= new.treated
             unmatched.control -= new.control

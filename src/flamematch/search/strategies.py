@@ -1,9 +1,10 @@
-"""The ways to choose each level's covariates: a fixed order, FLAME, DAME, and FLAME followed by DAME."""
+"""The ways to choose each level's covariates: a fixed order, FLAME, DAME, the hybrid, and FLAME within strata."""
 
 import heapq
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from flamematch.search.state import ONE_LEFT, ONLY_EXACT_LEFT, Strategy, Unmatch
 from flamematch.search.tradeoff import Tradeoff
 
 HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
+LEAST_IN_ARM = 4  # within strata: smaller groups would lean on a few partners, and widen the interval
+_DROPPED_SINGLY = 10
 
 
 def fixed_order(n_covariates: int, order: Sequence[int] | None) -> Strategy:
@@ -33,6 +36,26 @@ def fixed_order(n_covariates: int, order: Sequence[int] | None) -> Strategy:
         if order
         else "`order` is empty, so this is plain exact matching."
     )
+
+
+def within_strata(ranked: Sequence[int], exact: Sequence[int], n_relevant: int, depth: int) -> Strategy:
+    """Drop the covariates from the end of `ranked`, and then halve the strata. Those past `n_relevant` go at once."""
+    counts = [n_relevant]
+    while counts[-1]:
+        counts.append(
+            counts[-1] - 1 if counts[-1] <= _DROPPED_SINGLY else max(counts[-1] // 2, _DROPPED_SINGLY)
+        )
+    for before, count in pairwise([len(ranked), *counts]):
+        if count < before:
+            yield Step(
+                tuple(sorted([*exact, *ranked[:count]])),
+                tuple(ranked[count:before][::-1]),
+                least=LEAST_IN_ARM,
+            )
+    for halvings in range(1, depth + 1):
+        yield Step(tuple(sorted(exact)), (), halvings=halvings, least=LEAST_IN_ARM)
+    yield Step(tuple(sorted(exact)), (), halvings=depth)
+    yield ONLY_EXACT_LEFT
 
 
 @dataclass

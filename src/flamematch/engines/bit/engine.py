@@ -1,14 +1,18 @@
 """The in-memory engine."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from flamematch.core.plan import Plan
 from flamematch.core.protocols import Moments, NewMatches, Status
-from flamematch.core.record import RowCounts
+from flamematch.core.record import RowCounts, Step
 from flamematch.core.source import Table
-from flamematch.encoding.split import check_arms, draws, holdout_size, number_text_ids, seed_offsets
+from flamematch.core.terms import SCORES
+from flamematch.encoding.split import PRIME, check_arms, draws, holdout_size, number_text_ids, seed_offsets
 from flamematch.engines.bit.frame import FrameSource
 from flamematch.engines.bit.gram import holdout_moments
 from flamematch.engines.bit.matches import MemoryMatches
@@ -20,6 +24,7 @@ from flamematch.errors import InputError
 from flamematch.options import Options
 
 MOST_ROWS = 2**31 - 2
+_ROWS_PER_BATCH = 20_000
 
 
 class BitEngine:
@@ -27,6 +32,7 @@ class BitEngine:
 
     def __init__(self, data: Table, holdout: Table | None, options: Options) -> None:
         self._options = options
+        self._scores: dict[str, np.ndarray] = {}
         self._workers = Workers(options.threads)
         self.data = FrameSource(data, self._workers)
         self.holdout = None if holdout is None else FrameSource(holdout, self._workers)
@@ -59,10 +65,7 @@ class BitEngine:
         n, share, workers = len(rows.usable), plan.holdout_share, self._workers
         if share is None:
             return np.zeros(n, bool)
-        ids, offsets = self._ids(plan), seed_offsets(self._options.seed)
-        drawn = np.concatenate(
-            workers.map(lambda span: draws(ids[slice(*span)], *offsets), workers.spans(n, n), n)
-        )
+        drawn = self._draws()
 
         def of_arm(arm: int) -> np.ndarray:
             in_arm = rows.usable & (rows.treated == arm)
@@ -73,6 +76,13 @@ class BitEngine:
 
         control, treated = workers.map(of_arm, (0, 1), n)
         return control | treated
+
+    def _draws(self) -> np.ndarray:
+        n, workers = self.data.n_rows, self._workers
+        ids, offsets = self._ids(self._rows.plan), seed_offsets(self._options.seed)
+        return np.concatenate(
+            workers.map(lambda span: draws(ids[slice(*span)], *offsets), workers.spans(n, n), n)
+        )
 
     def _ids(self, plan: Plan) -> np.ndarray:
         if plan.id_column is None:
@@ -90,11 +100,44 @@ class BitEngine:
         codes = np.column_stack([rows.codes(j)[chosen] for j in range(len(rows.plan.covariates))])
         return codes, rows.treated[chosen], rows.outcome[chosen]
 
+    def sample(self, rates: Sequence[float]) -> pd.DataFrame:
+        rows = self._rows
+        return self._described(
+            np.flatnonzero(rows.usable & (self._draws() < PRIME * np.take(rates, rows.treated)))
+        )
+
+    def stratify(self, known: pd.DataFrame, score: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[int, int]:
+        rows, n = self._rows, self.data.n_rows
+        self._scores = {name: np.full(n, -1 if term.is_whole else np.nan) for name, term in SCORES.items()}
+
+        def store(scores: pd.DataFrame) -> None:
+            for name, values in self._scores.items():
+                values[scores["unit"]] = scores[name]
+
+        store(known)
+        rest = np.flatnonzero(rows.usable & (self._scores["sample_row"] < 0))
+        batches = [rest[start : start + _ROWS_PER_BATCH] for start in range(0, len(rest), _ROWS_PER_BATCH)]
+        self._workers.map(lambda units: store(score(self._described(units))), batches, n)
+        strata = self._scores["stratum"]
+        self._pool = Pool(rows, strata >= 0, False, True, self._workers, strata)
+        return _count_arms(rows, strata >= 0)
+
+    def _described(self, units: np.ndarray) -> pd.DataFrame:
+        rows = replace(self._rows, keys=self._rows.keys[units])
+        columns = {"unit": units, "treated": rows.treated[units], "outcome": rows.outcome[units]}
+        columns |= {f"x{j}": rows.codes(j) for j in range(len(rows.plan.covariates))}
+        return pd.DataFrame(columns | {name: numbers[units] for name, numbers in self._measurements.items()})
+
+    @cached_property
+    def _measurements(self) -> dict[str, np.ndarray]:
+        plan = self._rows.plan
+        return {f"v{j}": self.data[plan.covariates[j].name].numbers() for j in plan.measured}
+
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         return self._pool.would_match(kept, candidates)
 
-    def match(self, kept: Sequence[int], level: int) -> NewMatches:
-        return self._pool.match(kept)
+    def match(self, step: Step, level: int) -> NewMatches:
+        return self._pool.match(step)
 
     def finish(self) -> MemoryMatches:
         self.close()
@@ -105,7 +148,8 @@ class BitEngine:
             "group": groups,
             "treated": rows.treated,
             "outcome": rows.outcome,
-            **{f"v{j}": self.data[rows.plan.covariates[j].name].numbers() for j in rows.plan.measured},
+            **self._measurements,
+            **self._scores,
         }
         members = np.concatenate(pool.members, axis=1) if pool.members else None
         return MemoryMatches(self.data.frame.copy(deep=False), columns, rows.codes, pool.n_groups, members)

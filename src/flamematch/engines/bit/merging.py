@@ -74,6 +74,17 @@ def find_leaders(
 
 
 @kernel
+def dissolve_small_groups(arms: np.ndarray, least: int, leaders: np.ndarray, marks: np.ndarray) -> None:
+    """Unmark the leaders of fewer than `least` cells in either arm. The cells must not have merged."""
+    sizes = np.zeros((len(marks), 2), np.int32)
+    for cell in range(len(marks)):
+        sizes[leaders[cell] if marks[cell] == _FOLLOWS else cell, arms[cell]] += 1
+    for cell in range(len(marks)):
+        if marks[cell] == IN_GROUP and min(sizes[cell, 0], sizes[cell, 1]) < least:
+            marks[cell] = 0
+
+
+@kernel
 def settle(
     cells: Cells,
     span: tuple[int, int],

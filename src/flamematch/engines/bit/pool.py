@@ -5,8 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from flamematch.core.protocols import NewMatches
+from flamematch.core.record import Step
 from flamematch.engines.bit.hashing import Hasher, Partitions
-from flamematch.engines.bit.merging import IN_GROUP, Cells, find_leaders, resolve_merged, settle
+from flamematch.engines.bit.merging import (
+    IN_GROUP,
+    Cells,
+    dissolve_small_groups,
+    find_leaders,
+    resolve_merged,
+    settle,
+)
 from flamematch.engines.bit.packing import PackedRows
 from flamematch.engines.bit.sweep import N_BYTES, KeyBits, sweep
 from flamematch.engines.bit.workers import Workers
@@ -21,15 +29,23 @@ class Pool:
     """With `merges`, cells of one arm become one when their keys do, which suits sets that only shrink."""
 
     def __init__(
-        self, packed: PackedRows, eligible: np.ndarray, merges: bool, replaces: bool, workers: Workers
+        self,
+        packed: PackedRows,
+        eligible: np.ndarray,
+        merges: bool,
+        replaces: bool,
+        workers: Workers,
+        strata: np.ndarray | None = None,
     ) -> None:
         self._layout = layout = packed.layout
         self._merges, self._replaces, self._workers = merges, replaces, workers
         rows = np.flatnonzero(eligible)
         keys, arms = packed.keys.take(rows, axis=0), packed.treated[rows].view(np.uint8)
+        if strata is not None:  # one more word of the key
+            keys = np.column_stack([keys, strata[rows].astype(np.uint64)])
         self._cells = Cells(keys, arms, np.ones(len(rows), np.int32), rows.astype(np.uint32))
         self._row_groups = np.full(len(eligible), -1, np.int32)
-        self._hasher = Hasher(len(rows), layout.n_words, workers)
+        self._hasher = Hasher(len(rows), keys.shape[1], workers)
         self._leaders = np.empty(len(rows), np.int32)
         self.n_groups: list[int] = []  # by level
         self._next_group = 0
@@ -42,9 +58,11 @@ class Pool:
         np.add.at(self._tops, layout.words, np.uint64(1) << tops.astype(np.uint64))
         self._sameness = np.array([covariate.sameness for covariate in packed.plan.covariates])
 
-    def match(self, kept: Sequence[int]) -> NewMatches:
+    def match(self, step: Step) -> NewMatches:
         keys, arms, _, rows = cells = self._cells
-        n, mask, workers = len(rows), self._layout.mask(kept), self._workers
+        n, mask, workers = len(rows), self._layout.mask(step.kept), self._workers
+        if keys.shape[1] > len(mask):
+            mask = np.append(mask, _ALL_BITS << np.uint64(step.halvings))
         hashes = self._hasher.hash(keys, mask, np.empty((0, len(mask)), np.uint64))
         parts = self._hasher.deal(hashes, arms, _ALL_BITS)
         leaders, marks, row_groups = self._leaders, np.zeros(n, np.uint8), self._row_groups
@@ -53,6 +71,8 @@ class Pool:
             workers.spans(parts.n_partitions, n, each=4),
             n,
         )
+        if step.least > 1:
+            dissolve_small_groups(arms, step.least, leaders, marks)
         firsts = np.flatnonzero(marks == IN_GROUP)
         self.n_groups.append(len(firsts))
         if len(firsts) == 0 and not (self._merges and marks.any()):

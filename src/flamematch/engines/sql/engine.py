@@ -1,12 +1,13 @@
 """The engine that matches inside a database."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from flamematch.core.plan import Plan, code_dtype
 from flamematch.core.protocols import Moments, NewMatches
-from flamematch.core.record import RowCounts
+from flamematch.core.record import RowCounts, Step
 from flamematch.encoding.split import check_arms
 from flamematch.engines.key_layout import KeyLayout
 from flamematch.engines.sql.coding import Coder, Units, count_arms, holdout_condition
@@ -15,6 +16,7 @@ from flamematch.engines.sql.gram import holdout_moments
 from flamematch.engines.sql.matches import SqlMatches
 from flamematch.engines.sql.pool import Pool
 from flamematch.engines.sql.queries import WORD_BITS
+from flamematch.engines.sql.scoring import sample_units, with_scores
 from flamematch.engines.sql.source import SqlSource
 from flamematch.errors import DatabaseError
 from flamematch.options import Options
@@ -28,7 +30,7 @@ class SqlEngine:
     def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
         db, layout = self._db, KeyLayout(plan.key_sizes(), WORD_BITS)
         table = Coder(self.data, {name: name for name in holdout_names}, plan, layout).data_table(
-            self._options.seed
+            self._options.seed, always_draws=self._options.estimates
         )
         if db.rows(f"SELECT count(*) FROM {table}")[0][0] != self.data.n_rows:
             raise DatabaseError("The table changed while it was being read. Match a copy that stays still.")
@@ -43,7 +45,8 @@ class SqlEngine:
             self._training = f"(SELECT * FROM {second} WHERE usable) AS training"
 
         eligible = count_arms(db, table, self._units.eligible)
-        self._pool = Pool(db, self._units, sum(eligible), self._options.replace)
+        if not self._options.estimates:
+            self._pool = Pool(db, self._units, sum(eligible), self._options.replace)
         return RowCounts(*eligible, sum(usable) - sum(eligible), self.data.n_rows - sum(usable))
 
     def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
@@ -55,11 +58,20 @@ class SqlEngine:
         dtype = code_dtype(max(covariate.size for covariate in self._units.plan.covariates))
         return rows.iloc[:, 2:].to_numpy(dtype), rows["t"].to_numpy(np.int8), rows["y"].to_numpy(float)
 
+    def sample(self, rates: Sequence[float]) -> pd.DataFrame:
+        return sample_units(self._db, self._units, rates)
+
+    def stratify(self, known: pd.DataFrame, score: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[int, int]:
+        self._units = with_scores(self._db, self._units, known, score)
+        comparable = count_arms(self._db, self._units.table, "stratum >= 0")
+        self._pool = Pool(self._db, self._units, sum(comparable), replaces=True)
+        return comparable
+
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         return self._pool.would_match(kept, candidates)
 
-    def match(self, kept: Sequence[int], level: int) -> NewMatches:
-        return self._pool.match(kept, level)
+    def match(self, step: Step, level: int) -> NewMatches:
+        return self._pool.match(step, level)
 
     def finish(self) -> SqlMatches:
         return SqlMatches(self.data, self._units, *self._pool.finish())

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flamematch.core.protocols import NewMatches
+from flamematch.core.record import Step
 from flamematch.engines.sql.coding import Units
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import key_columns
@@ -20,9 +21,11 @@ class Pool:
         self._db, self._layout, self._n_rows, self._replaces = db, units.layout, n_rows, replaces
         self._sweep, self._n_groups = Sweep(db, units), 0
         self._barren: set[frozenset[int]] = set()  # sets on which the latest sweep found that nobody matches
-        self._columns = ", ".join(["pos", "t", *key_columns(units.layout)])
+        self._has_strata = bool(units.scores)
+        self._columns = ", ".join(["pos", "t", *key_columns(units.layout), *["stratum"] * self._has_strata])
+        eligible = "stratum >= 0" if self._has_strata else units.eligible
         self._unmatched = db.create(
-            "unmatched", f"SELECT {self._columns} FROM {units.table} WHERE {units.eligible}"
+            "unmatched", f"SELECT {self._columns} FROM {units.table} WHERE {eligible}"
         )
         self._matched = db.create("matched", f"SELECT * FROM {self._unmatched} WHERE false")
         self._members = db.create(
@@ -39,11 +42,11 @@ class Pool:
         self._barren = {frozenset(kept) - {j} for j in candidates if not counts[j].any()}
         return counts[list(candidates)]
 
-    def match(self, kept: Sequence[int], level: int) -> NewMatches:
-        if frozenset(kept) in self._barren:
+    def match(self, step: Step, level: int) -> NewMatches:
+        if frozenset(step.kept) in self._barren:
             return _NONE
         db = self._db
-        found = db.create("found", self._matching_statement(kept))
+        found = db.create("found", self._matching_statement(step))
         by_arm = ", ".join(f"count(CASE WHEN t = {t} AND own = 1 THEN 1 END)" for t in (1, 0))
         new = NewMatches(*db.rows(f"SELECT {by_arm}, count(CASE WHEN pos = head THEN 1 END) FROM {found}")[0])
         self._n_groups += new.groups
@@ -57,8 +60,10 @@ class Pool:
         db.drop(found)
         return new
 
-    def _matching_statement(self, kept: Sequence[int]) -> str:
-        masks = {f"k{word}": mask for word, mask in enumerate(self._layout.mask(kept).tolist()) if mask}
+    def _matching_statement(self, step: Step) -> str:
+        masks = {f"k{word}": mask for word, mask in enumerate(self._layout.mask(step.kept).tolist()) if mask}
+        if self._has_strata:
+            masks["stratum"] = 2**31 - 2**step.halvings
         rows = self._rows[1:-1]
         if self._n_rows > self._db.cheap_rows:
             rows = meeting_other_arm(self._db, self._rows, [f"({{0}}.{k} & {m})" for k, m in masks.items()])
@@ -67,7 +72,7 @@ tempgroups AS (
   SELECT {", ".join(f"{k} & {mask} AS a{k}" for k, mask in masks.items())}, min(pos) AS head
   FROM s
   GROUP BY {", ".join(f"{k} & {mask}" for k, mask in masks.items())}
-  HAVING sum(t) > 0 AND sum(t) < count(*){" AND sum(own) > 0" * self._replaces})
+  HAVING sum(t) >= {step.least} AND count(*) - sum(t) >= {step.least}{" AND sum(own) > 0" * self._replaces})
 SELECT head, s.* FROM s JOIN tempgroups AS q
   ON {" AND ".join(f"q.a{k} = (s.{k} & {mask})" for k, mask in masks.items())}"""
 

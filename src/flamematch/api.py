@@ -1,6 +1,8 @@
 """The entry points of the library."""
 
+import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from flamematch.analysis.sample import MatchedSample
@@ -137,7 +139,8 @@ def _run(
 ) -> Result:
     is_share = is_number(holdout) or isinstance(holdout, bool)
     share, table = (float(holdout), None) if is_share else (None, holdout)
-    options = Options(holdout_share=share, has_holdout_table=table is not None, **arguments)
+    name = Path(data).name if isinstance(data, str | os.PathLike) and data != "-" else None
+    options = Options(holdout_share=share, has_holdout_table=table is not None, data_name=name, **arguments)
     opened = open_engine(engine, data, table, options)
     try:
         return Result(steps(opened, options), input_files(data, holdout))

@@ -10,14 +10,15 @@ from tqdm import tqdm
 from flamematch.analysis.corrected import model_variances
 from flamematch.analysis.sample import MatchedSample
 from flamematch.analysis.tilting import balancing_tilts
+from flamematch.core.plan import Plan
 from flamematch.core.protocols import Engine
 from flamematch.core.record import Record, Scoring, Step
-from flamematch.encoding.planning import make_plan
 from flamematch.engines.bit.workers import Workers
+from flamematch.errors import show
 from flamematch.models.boosting import LEAST_ROWS, LEAST_ROWS_IN_ARM, is_enough_for_trees
 from flamematch.models.scoring import fit_scores
 from flamematch.options import Options
-from flamematch.running import settings_of
+from flamematch.running import plan_run, settings_of
 from flamematch.search.loop import search
 from flamematch.search.state import Unmatched
 from flamematch.search.strategies import LEAST_IN_ARM, within_strata
@@ -32,7 +33,7 @@ def run_estimate(engine: Engine, options: Options) -> MatchedSample:
         threadpool_limits(1),  # BLAS rounds by its number of threads, and a seed must give one answer
     ):
         bar.set_description_str("Reading")
-        plan, names = make_plan(engine.data, None, options)
+        plan, names = plan_run(engine, options)
         plan = replace(plan, holdout_share=None)
         counts = engine.prepare(plan, names)
         eligible = np.array([counts.control, counts.treated])
@@ -50,8 +51,10 @@ def run_estimate(engine: Engine, options: Options) -> MatchedSample:
         levels, _ = search(engine, first, strategy, Unmatched(counts.treated, *comparable), options)
 
         _advance(bar, "Balancing")
-        plan = replace(plan, notes=(*plan.notes, *_notes(treated, is_whole)))
-        scoring = Scoring(strata, scored.importance.tolist(), scored.instruments)
+        plan = replace(
+            plan, notes=(*plan.notes, *_notes(treated, is_whole), *_instrument_note(plan, scored.instruments))
+        )
+        scoring = Scoring(strata, scored.importance.tolist(), scored.instruments, scored.optimism)
         record = Record(plan, counts, levels, "", None, settings_of(engine, plan, options, None), scoring)
         record, matches = replace(record, stop_reason=_stop_reason(record)), engine.finish()
         if is_whole and record.n_groups:
@@ -91,6 +94,14 @@ def _notes(treated: np.ndarray, is_whole: bool) -> list[str]:
         f"The table is too small for trees, which need {LEAST_ROWS} rows and {LEAST_ROWS_IN_ARM} in each arm, "
         "so the models are penalised regressions alone."
     ]
+
+
+def _instrument_note(plan: Plan, instruments: list[int]) -> list[str]:
+    return [
+        f"Not balanced, since they would leave few units comparable and show no bearing on the outcome: "
+        f"{show([plan.covariates[j].name for j in instruments], most=12)}. The outcome model still adjusts for "
+        "their joint pull towards treatment. To match on one regardless, name it in `exact`."
+    ] * bool(instruments)
 
 
 def _stop_reason(record: Record) -> str:

@@ -38,6 +38,7 @@ class Options:
     progress: bool
     holdout_share: float | None
     has_holdout_table: bool
+    data_name: str | None
     estimates: bool = False  # the run is `estimate`, which has none of the settings below
     C: float | None = None
     epsilon: float | None = None

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
+from warnings import warn
 
 import pandas as pd
 
@@ -70,8 +71,8 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt the estimates, each with what to do about it. Every summary shows them."""
-        return find_warnings(self._sample)
+        """Reasons to doubt the estimates, worst first, each with what to do about it. Every summary shows them."""
+        return find_warnings(self._sample, self._question(None).estimand)
 
     def matched_on(self, level: int) -> list[Hashable]:
         """The covariates on which the groups of this level agree."""
@@ -117,6 +118,8 @@ class Result:
         """
         question = self._question(estimand, adjust=adjust, measure=measure, confidence=confidence)
         j = effects.subgroup_position(self._record, covariate)
+        for sentence in effects.lost_to_subgroups(self._sample, j, question):
+            warn(sentence, stacklevel=2)
         return effects.subgroup_effects(self._sample, j, question)
 
     def matched_data(self, estimand: str | None = None) -> pd.DataFrame:
@@ -125,7 +128,7 @@ class Result:
         A weighted regression of outcome on treatment returns `effect(adjust=False)`, but not its standard
         error. Rows of weight 0, which replacement can leave, are left out. A treatment or outcome that had
         to be recoded is added as `treated` or `outcome`. Where you have a column of the same name, yours
-        keeps it and ours ends in `_match`, as in `weight_match`.
+        keeps it and ours ends in `_match`, as in `weight_match`, with a Python warning.
         """
         return tables.joined(weights.matched_chunks(self._sample, self._question(estimand).estimand))
 

@@ -1,9 +1,12 @@
 """Runs the steps of `match` in order: plan, encode, fit the error model, search."""
 
+from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from flamematch.analysis.sample import MatchedSample
+from flamematch.analysis.weights import renaming_note
 from flamematch.core.plan import Plan
 from flamematch.core.protocols import Engine
 from flamematch.core.record import HoldoutFit, Record, Step
@@ -19,7 +22,7 @@ from flamematch.search.tradeoff import DEFAULT_RULE, Tradeoff
 
 
 def run(engine: Engine, options: Options) -> MatchedSample:
-    plan, holdout_names = make_plan(engine.data, engine.holdout, options)
+    plan, holdout_names = plan_run(engine, options)
     counts = engine.prepare(plan, holdout_names)
     unmatched = Unmatched(counts.treated, counts.treated, counts.control)
     first = Step(tuple(range(len(plan.covariates))), ())
@@ -45,6 +48,11 @@ def run(engine: Engine, options: Options) -> MatchedSample:
     return MatchedSample(record, engine.finish())
 
 
+def plan_run(engine: Engine, options: Options) -> tuple[Plan, dict[Hashable, Hashable]]:
+    plan, holdout_names = make_plan(engine.data, engine.holdout, options)
+    return replace(plan, notes=(*plan.notes, *renaming_note(engine.data.columns))), holdout_names
+
+
 def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[ErrorModel, HoldoutFit]:
     features = choose_features(plan.covariates)
     arms = engine.holdout_moments(features.by_code)
@@ -66,6 +74,7 @@ def _model_name(model: Any) -> str:
 
 def settings_of(engine: Engine, plan: Plan, options: Options, tradeoff: Tradeoff | None) -> dict[str, Any]:
     return {
+        "data": options.data_name,
         "engine": engine.name,
         "algorithm": "flame within strata" if options.estimates else options.algorithm,
         "replace": bool(options.replace),

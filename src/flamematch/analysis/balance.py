@@ -7,6 +7,7 @@ from flamematch.analysis.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, i
 from flamematch.core.terms import Term, code, measurement
 
 MEAN_LABEL = "(mean)"
+GOOD_BALANCE = 0.1
 _WEIGHTS = {
     "before": IS_ELIGIBLE,
     "att": weight("att"),
@@ -25,7 +26,7 @@ def category_totals(sample: MatchedSample) -> dict[str, list[np.ndarray]]:
 
 @once
 def _measurement_totals(sample: MatchedSample) -> dict[int, dict[str, np.ndarray]]:
-    """By measured covariate, over the units that have a number for it: [weight or weighted sum, arm], and variances."""
+    """By measured covariate, over the units that have a number for it: [weight, sum or squares, arm]."""
     values = {j: measurement(j).where(measurement(j).is_finite()) for j in sample.record.plan.measured}
     terms: dict[str, Term] = {}
     for j, x in values.items():
@@ -35,12 +36,33 @@ def _measurement_totals(sample: MatchedSample) -> dict[int, dict[str, np.ndarray
     sums = sample.weighted_units.totals(terms, by_arm) if values else pd.DataFrame()
     found = {j: {n: sums[[f"{n} {j} w", f"{n} {j} wx"]].to_numpy().T for n in _WEIGHTS} for j in values}
     means = {j: np.nan_to_num(_mean(found[j]["before"])).tolist() for j in values}
-    terms = {str(j): IS_ELIGIBLE * (x - IS_TREATED.look_up(means[j])) ** 2 for j, x in values.items()}
-    squares = sample.matches.units.totals(terms, by_arm) if values else pd.DataFrame()
+    squares = {j: (x - IS_TREATED.look_up(means[j])) ** 2 for j, x in values.items()}
+    terms = {f"{name} {j}": w * squares[j] for j in values for name, w in _WEIGHTS.items()}
+    sums = sample.weighted_units.totals(terms, by_arm) if values else pd.DataFrame()
     for j, totals in found.items():
+        totals |= {name: np.vstack([totals[name], sums[f"{name} {j}"]]) for name in _WEIGHTS}
         totals["ate"] = totals["att"] + totals["atc"]
-        totals["variance"] = squares[str(j)].to_numpy() / np.maximum(totals["before"][0] - 1, 1)
     return found
+
+
+def _variances(totals: dict[str, np.ndarray], weights: str) -> np.ndarray:
+    """By arm. Before matching it is the sample variance."""
+    w, _, squares = totals[weights]
+    if weights == "before":
+        return squares / np.maximum(w - 1, 1)
+    return np.maximum(_ratio(squares, w) - (_mean(totals[weights]) - _mean(totals["before"])) ** 2, 0)
+
+
+def spread_table(sample: MatchedSample, estimand: str) -> pd.DataFrame:
+    """For each measured covariate, by position: each arm's standard deviation, and the ratio of their variances."""
+    rows: dict[int, dict[str, float]] = {}
+    for j, totals in _measurement_totals(sample).items():
+        rows[j] = {}
+        for when, weights in [("before", "before"), ("after", estimand)]:
+            control, treated = _variances(totals, weights)
+            rows[j] |= {f"treated_{when}": treated**0.5, f"control_{when}": control**0.5}
+            rows[j][f"ratio_{when}"] = treated / control if control > 0 else np.nan
+    return pd.DataFrame.from_dict(rows, "index")
 
 
 def balance_table(sample: MatchedSample, estimand: str) -> pd.DataFrame:
@@ -51,7 +73,9 @@ def balance_table(sample: MatchedSample, estimand: str) -> pd.DataFrame:
         own_labels = [str(label) for label in covariate.labels]
         if totals := measured.get(j):
             blocks.append(
-                np.array([[_mean(totals["before"])], [_mean(totals[estimand])], [totals["variance"]]])
+                np.array(
+                    [[_mean(totals["before"])], [_mean(totals[estimand])], [_variances(totals, "before")]]
+                )
             )
             own_labels.insert(0, MEAN_LABEL)
         before, after = (_ratio(categories[k][j], categories[k][j].sum(axis=0)) for k in ("before", estimand))

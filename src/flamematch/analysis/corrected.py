@@ -18,6 +18,15 @@ from flamematch.core.terms import GROUP, MODEL_EFFECT, ONE, OUTCOME, PREDICTED, 
 from flamematch.options import ESTIMANDS
 
 RESIDUAL = OUTCOME - s.of_own_arm(PREDICTED)
+_PRODUCTS = (
+    "w",
+    "wr",
+    "wy",
+    "ww",
+    "w4",
+    "wwrr",
+    "wwv",
+)  # of the weight, residual, outcome and binomial variance
 
 
 def corrected_means(
@@ -35,9 +44,7 @@ def corrected_means(
 def _means(sample: MatchedSample, sums: pd.DataFrame, estimand: str, adjust: bool) -> ArmMeans:
     scoring: Any = sample.record.scoring
     units = s.is_target(estimand) @ sums["matched"]
-    w, wr, wy, ww, w4, wwrr = (
-        sums[f"{estimand} {k}"].to_numpy() for k in ("w", "wr", "wy", "ww", "w4", "wwrr")
-    )
+    w, wr, wy, ww, w4, wwrr, wwv = (sums[f"{estimand} {name}"].to_numpy() for name in _PRODUCTS)
     sizes = kish_size(w, ww)
     w = np.where(w > 0, w, np.nan)  # a subgroup may hold no partner: the model then answers alone
     predicted = s.is_target(estimand) @ sums[["predicted_0", "predicted_1"]].to_numpy() / units
@@ -45,7 +52,10 @@ def _means(sample: MatchedSample, sums: pd.DataFrame, estimand: str, adjust: boo
     if sample.record.plan.outcome.is_binary:  # an arm whose outcomes are all alike needs no correction
         means = np.where(np.isin(wy / w, (0, 1)), wy / w, means.clip(0, 1))
     dfs = np.array(kish_size(ww, w4)) - 1  # Satterthwaite's, were the variances equal
-    by_arm = np.where(dfs > 1e-9, wwrr / w**2, np.nan)
+    # Where a few units carry the weight, their own residuals may be small by luck. The model's noise is a floor.
+    is_binary = sample.record.plan.outcome.is_binary
+    expected = wwv if is_binary else ww * (sums["rr"] / sums["matched"].clip(lower=1)).to_numpy()
+    by_arm = np.where(dfs > 1e-9, scoring.optimism * np.maximum(wwrr, expected) / w**2, np.nan)
 
     def variance(u: float, v: float) -> Parts:
         return [(v * v * by_arm[0], max(dfs[0], 1)), (u * u * by_arm[1], max(dfs[1], 1))]
@@ -57,12 +67,21 @@ def _means(sample: MatchedSample, sums: pd.DataFrame, estimand: str, adjust: boo
 
 @once
 def _totals(sample: MatchedSample, by: int | None) -> pd.DataFrame:
-    terms = {"matched": IS_MATCHED}
+    terms = {"matched": IS_MATCHED, "rr": IS_MATCHED * RESIDUAL**2}
+    risk = s.of_own_arm(PREDICTED) if sample.record.plan.outcome.is_binary else ONE
     terms |= {f"predicted_{arm}": IS_MATCHED * (PREDICTED[arm] - sample.origin) for arm in (0, 1)}
     for estimand in ESTIMANDS:
         w = s.weight(estimand)
-        products = {"w": w, "wr": w * RESIDUAL, "wy": w * sample.outcome, "ww": w**2, "w4": w**4}
-        terms |= {f"{estimand} {k}": term for k, term in (products | {"wwrr": (w * RESIDUAL) ** 2}).items()}
+        products = [
+            w,
+            w * RESIDUAL,
+            w * sample.outcome,
+            w**2,
+            w**4,
+            (w * RESIDUAL) ** 2,
+            w**2 * risk * (1 - risk),
+        ]
+        terms |= {f"{estimand} {name}": term for name, term in zip(_PRODUCTS, products, strict=True)}
     return sample.weighted_units.totals(
         terms, {"arm": s.IS_TREATED} | ({} if by is None else {"subgroup": code(by)})
     )

@@ -16,7 +16,7 @@ from flamematch.analysis.few_events import few_events_interval, has_few_events
 from flamematch.analysis.sample import MatchedSample, is_target, once
 from flamematch.core.record import Record
 from flamematch.encoding.columns import Header
-from flamematch.errors import InputError
+from flamematch.errors import InputError, show
 from flamematch.models.ridge import prediction_variances
 from flamematch.options import ESTIMANDS, MEASURES, as_names, check_choice, is_number
 
@@ -111,6 +111,16 @@ def subgroup_effects(sample: MatchedSample, j: int, question: Question) -> pd.Da
     return pd.DataFrame(rows, index, list(EFFECT_COLUMNS))
 
 
+def lost_to_subgroups(sample: MatchedSample, j: int, question: Question) -> list[str]:
+    """One sentence, if cutting the groups by this covariate leaves units with nobody to compare."""
+    whole, kept = (sum(m.units for m in compared_means(sample, question, by).values()) for by in (None, j))
+    return [
+        f"The effects by {show([sample.record.plan.covariates[j].name])} leave out {whole - kept:,} of the {whole:,} "
+        "matched units, whose groups were formed without it and hold no counterpart in the same category. "
+        "Name it in `exact`, or use `estimate`, to keep them all."
+    ] * (kept < whole)
+
+
 def compared_means(sample: MatchedSample, question: Question, by: int | None) -> dict[int, ArmMeans]:
     """For each subgroup in which some group has both arms."""
     record = sample.record
@@ -148,27 +158,39 @@ def _adjusted_means(sample: MatchedSample, by: int | None, estimand: str) -> dic
     }
 
 
+def contrast(p0: float, p1: float, measure: str) -> float:
+    """Of the controls' and the treated's means. A ratio is NaN where a risk makes it undefined."""
+    if measure == "difference":
+        return p1 - p0
+    if p0 < 1e-12 or (max(p1, p0) > 1 - 1e-12 and measure == "odds_ratio"):
+        return math.nan
+    ratio = p1 / p0 if p1 >= 1e-12 else 0.0
+    return ratio if measure == "risk_ratio" else ratio * (1 - p0) / (1 - p1)
+
+
 def to_effect(means: ArmMeans, question: Question, is_binary: bool) -> Effect:
-    """A ratio is NaN where an arm's risk makes it undefined."""
     p1, p0, is_ratio = means.treated, means.control, question.measure != "difference"
-    is_undefined = is_ratio and (p0 < 1e-12 or (max(p1, p0) > 1 - 1e-12 and question.measure == "odds_ratio"))
+    estimate = contrast(p0, p1, question.measure)
     if not is_ratio:
-        centre, slopes = p1 - p0, (1.0, 1.0)
-    elif is_undefined or p1 < 1e-12:
-        centre, slopes = math.nan, (math.nan, math.nan)
-    elif question.measure == "risk_ratio":
-        centre, slopes = math.log(p1 / p0), (1 / p1, 1 / p0)
+        centre, slopes = estimate, [1.0, 1.0]
+    elif estimate > 0:  # on the log scale
+        centre = math.log(estimate)
+        slopes = [1 / (p if question.measure == "risk_ratio" else p * (1 - p)) for p in (p1, p0)]
     else:
-        centre, slopes = math.log(p1 * (1 - p0) / (p0 * (1 - p1))), (1 / (p1 * (1 - p1)), 1 / (p0 * (1 - p0)))
+        centre, slopes = math.nan, [math.nan, math.nan]
     parts = [*means.variance(*slopes), (means.model_variance * slopes[0] * slopes[1], math.inf)]
     std_error = math.sqrt(sum(part for part, _ in parts))
     margin = std_error * _critical_value(parts, question.confidence)
-    ends = [centre, centre - margin, centre + margin]
-    estimate, ci_low, ci_high = (math.exp(min(end, 700)) for end in ends) if is_ratio else ends
-    if is_binary and not is_undefined and min(means.sizes) > 1 and has_few_events((p0, p1), means.sizes):
+    ends = [centre - margin, centre + margin]
+    ci_low, ci_high = (math.exp(min(end, 700)) for end in ends) if is_ratio else ends
+    if (
+        is_binary
+        and not math.isnan(estimate)
+        and min(means.sizes) > 1
+        and has_few_events((p0, p1), means.sizes)
+    ):
         risks = [min(max(risk, 0.0), 1.0) for risk in (p0, p1)]
         low, high = few_events_interval(risks, means.sizes, question.measure, question.confidence)
-        estimate = 0.0 if is_ratio and p1 < 1e-12 else estimate
         ci_low, ci_high = float(np.fmin(ci_low, low)), float(np.fmax(ci_high, high))
     figures = estimate, std_error, ci_low, ci_high
     return Effect(question.estimand, question.measure, *figures, question.confidence, means.units)

@@ -13,7 +13,7 @@ from flamematch.errors import InputError
 from flamematch.options import check_whole
 
 _WHY_NO_GROUP = {
-    "unmatched": "no unit of the other arm was alike enough",
+    "unmatched": "no unit of the other arm was both alike enough and free to match",
     "holdout": "it was held out, to learn which covariates matter",
     "excluded": "it was excluded for a missing value",
 }

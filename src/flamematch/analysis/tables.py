@@ -10,7 +10,7 @@ from flamematch.analysis.corrected import unit_effects
 from flamematch.analysis.sample import CATE, MEANS, SIZES, VARIANCES, MatchedSample
 from flamematch.core.names import free_name, text_names
 from flamematch.core.protocols import Relation, Status
-from flamematch.core.record import Record
+from flamematch.core.record import Record, Step
 from flamematch.core.terms import (
     GROUP,
     LEVEL,
@@ -128,19 +128,34 @@ def covariate_headers(record: Record, ours: Collection[Hashable]) -> list[Hashab
     return [free_name(str(name), "_covariate", taken) if name in ours else name for name in names]
 
 
-def group_effects(sample: MatchedSample, n_largest: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The units and cate of every group, and the whole coded rows of the few largest."""
+def group_effects(sample: MatchedSample, n_first: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The units and cate of every group, and the whole coded rows of the few whose cate is most precise."""
     groups, terms = _groups(sample)
-    effects, largest = [], []
+    effects, best = [], []
     for coded in groups.chunks(terms | _codes(sample.record) | {"units": (SIZES[0] + SIZES[1]).whole()}):
         effects.append(coded[["units", "cate"]])
-        largest.append(coded.nlargest(n_largest, "units"))
-    return joined(effects), joined(largest).nlargest(n_largest, "units")
+        precision = coded["n_treated"] * coded["n_control"] / coded["units"]
+        best.append(coded.assign(precision=precision).nlargest(n_first, "precision"))
+    return joined(effects), joined(best).nlargest(n_first, "precision")
 
 
 def dropped_positions(record: Record) -> list[int]:
     """The covariates in the order in which they were first dropped."""
     return list(dict.fromkeys(j for level in record.levels for j in level.step.dropped))
+
+
+def level_names(record: Record) -> list[str]:
+    """What each level gave up, in a few words."""
+    names = [str(covariate.name) for covariate in record.plan.covariates]
+
+    def given_up(step: Step) -> str:
+        if record.scoring is not None and len(step.dropped) > 3:
+            return f"{len(step.dropped):,} covariates"
+        if step.dropped or step is record.levels[0].step:
+            return ", ".join(names[j] for j in step.dropped)
+        return "(wider strata)" if step.least > 1 else "(small groups)"
+
+    return [given_up(level.step) for level in record.levels]
 
 
 def levels_table(record: Record) -> pd.DataFrame:

@@ -1,44 +1,126 @@
 """Signs that a result should not be taken at face value, each as a sentence that says what to do."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from flamematch.analysis.balance import category_totals
-from flamematch.analysis.sample import MatchedSample
+from flamematch.analysis.balance import GOOD_BALANCE, balance_table, category_totals
+from flamematch.analysis.flow import ARMS, crude_means, exclusions, traits_in_words, unmatched_traits
+from flamematch.analysis.sample import MatchedSample, is_target
+from flamematch.analysis.weights import effective_sample_size, largest_weights
 from flamematch.core.record import HoldoutFit, Record
 from flamematch.errors import show
 
-LEAST_MATCHED = 0.75  # of the eligible treated
+LEAST_MATCHED, LEAST_COMPARABLE = 0.75, 0.9  # of an eligible arm, for `match` and for `estimate`
+MOST_UNEVEN_LOSS = 0.05  # between the shares of the arms that are excluded
+MOST_CORRECTED = (
+    0.25  # a standardised difference past which a regression's correction is not trusted (Rubin 2001)
+)
+LEAST_EFFECTIVE, FEW_EFFECTIVE = 0.1, 20  # an effective sample, as a share of the smaller arm and in units
 LEAST_EXPLAINED = 0.02  # of the outcome's variance, on unseen rows
 LEAST_HOLDOUT_ROWS = 30  # in each arm
-MOST_LOST, MOST_MATCHED_LOOSELY = 0.05, 0.1  # of what the covariates explain; of the matched units
+MOST_LOST, MOST_MATCHED_LOOSELY = 0.05, 0.1  # of the outcome's variance; of the matched units
 MOST_POOLED = 0.5  # of a covariate's rows
 MOST_DETERMINED = 0.7  # of the treatment's variance, by one covariate
 # A restated outcome dwarfs the other covariates. Bins lose some of its variance, and a flag for rare extreme
 # outcomes, such as low birth weight, loses most.
-DWARFING, MOST_RESTATED = 5, 0.5
+DWARFING, MOST_RESTATED, MOST_RESTATED_UNBINNED = 5, 0.5, 0.8
 RARE_FLAG, MOST_RESTATED_BY_RARE_FLAG = 0.15, 0.15
 
 
-def find_warnings(sample: MatchedSample) -> list[str]:
+def find_warnings(sample: MatchedSample, estimand: str) -> list[str]:
+    """Worst first: doubts about the input, then about bias, then about precision, and last about the search."""
     record = sample.record
-    warnings = [*_few_matched(record), *_determined_treatment(sample)]
-    if record.fit is not None:
-        warnings += _restated_outcome(record, record.fit)
-        if record.plan.order is None and record.plan.droppable:
-            warnings += [*_weak_model(record.fit)] or _loose_matches(record, record.fit)
-            warnings += _pooled_categories(record, record.fit)
+    warnings = [
+        *record.plan.warnings,
+        *_determined_treatment(sample),
+        *_restated_outcome(record),
+        *_uneven_exclusions(sample),
+    ]
+    if record.n_groups:
+        warnings += _few_matched(record) if record.scoring is None else _few_comparable(sample, estimand)
+        warnings += [*_imbalance(sample, estimand), *_extreme_weights(sample, estimand)]
+    if record.fit is not None and record.plan.order is None and record.plan.droppable:
+        warnings += [*_weak_model(record.fit)] or _loose_matches(record, record.fit)
+        warnings += _pooled_categories(record, record.fit)
     return warnings
+
+
+def _uneven_exclusions(sample: MatchedSample) -> Iterator[str]:
+    reasons = [row for row in exclusions(sample) if row["missing"] != "treatment"]
+    lost = np.array([sum(row[arm] for row in reasons) for arm in ARMS])
+    rows = lost + crude_means(sample)["n"].to_numpy()
+    (control, treated), overall = lost / rows, lost.sum() / rows.sum()
+    chance = math.sqrt(overall * (1 - overall) * (1 / rows).sum())
+    if abs(treated - control) > max(MOST_UNEVEN_LOSS, 3 * chance):
+        lacks = " or a ".join(row["missing"] for row in reasons)
+        yield (
+            f"{treated:.0%} of the treated and {control:.0%} of the controls were excluded for a missing {lacks}. "
+            "If the reason for a gap bears on the outcome, the effect is biased: find out why they differ."
+        )
 
 
 def _few_matched(record: Record) -> Iterator[str]:
     eligible = record.counts.treated
-    if record.n_groups and record.matched_treated < LEAST_MATCHED * eligible:
+    if record.matched_treated < LEAST_MATCHED * eligible:
         yield (
             f"{eligible - record.matched_treated:,} of the {eligible:,} eligible treated units are unmatched. "
-            "The effects describe only the matched units, who may differ from the rest. Fewer covariates, "
-            f"coarser bins{'' if record.replace else ', `replace`'} or more drops would match more."
+            "The effects describe only the matched units, who may differ from the rest. `estimate` matches every "
+            f"unit that has a counterpart; so may coarser bins{'' if record.replace else ', `replace`'} or more drops."
+        )
+
+
+def _few_comparable(sample: MatchedSample, estimand: str) -> Iterator[str]:
+    record = sample.record
+    for arm, whom, eligible, matched in [
+        (1, "treated units", record.counts.treated, record.matched_treated),
+        (0, "controls", record.counts.control, record.matched_control),
+    ]:
+        if is_target(estimand)[arm] and matched < LEAST_COMPARABLE * eligible:
+            traits = traits_in_words(unmatched_traits(sample, arm, most=1))
+            yield (
+                f"{eligible - matched:,} of the {eligible:,} eligible {whom} are unmatched, since the arms overlap "
+                f"poorly and they have no comparable counterpart{f' ({traits})' * bool(traits)}. The "
+                f"{estimand.upper()} describes only the matched units: say so when you report it."
+            )
+
+
+def _imbalance(sample: MatchedSample, estimand: str) -> Iterator[str]:
+    record, balance = sample.record, balance_table(sample, estimand)
+    largest = balance["smd_after"].abs().groupby(balance.index.codes[0]).max()
+    if record.scoring is not None:
+        largest = largest.drop(list(record.scoring.instruments))
+    spread = math.sqrt(sum(1 / size for size in effective_sample_size(sample, estimand).values()))
+    by_chance = spread * math.sqrt(2 * math.log(len(balance)) + 2)  # about the largest of so many differences
+    most = GOOD_BALANCE if record.scoring is None else MOST_CORRECTED
+    if largest.max() > max(most, by_chance):
+        names = [
+            record.plan.covariates[j].name for j in largest[largest > most].sort_values(ascending=False).index
+        ]
+        advice = (
+            "`estimate` balances every covariate and corrects for what is left."
+            if record.scoring is None
+            else "The estimate leans on the outcome model there; `exact` makes the groups agree on a covariate."
+        )
+        yield (
+            f"After matching, the arms still differ by over {most} standard deviations (up to {largest.max():.2f}) "
+            f"in {show(names)}. That biases the effect if {'they bear' if names[1:] else 'it bears'} on the "
+            f"outcome. {advice}"
+        )
+
+
+def _extreme_weights(sample: MatchedSample, estimand: str) -> Iterator[str]:
+    record, sizes = sample.record, effective_sample_size(sample, estimand)
+    arm = int(sizes["treated"] < sizes["control"])
+    worth, matched = sizes[ARMS[arm]], (record.matched_control, record.matched_treated)
+    if worth < LEAST_EFFECTIVE * min(matched) or worth < min(FEW_EFFECTIVE, min(matched) / 4):
+        other = "The ATT" if arm else "The ATC"
+        yield (
+            f"A few units carry the {estimand.upper()}: one {('control', 'treated unit')[arm]} stands for "
+            f"{largest_weights(sample, estimand)[arm]:,} units, and that arm's {matched[arm]:,} are worth only "
+            f"{worth:,.0f} of equal weight. The estimate and its interval are both unreliable. "
+            f"{other} gives each of them the same weight."
         )
 
 
@@ -62,16 +144,23 @@ def _explained_treatment(units: np.ndarray) -> float:
     return 1 - ((control * treated / (control + treated)).sum() / spare) / (total / (n - 1))
 
 
-def _restated_outcome(record: Record, fit: HoldoutFit) -> Iterator[str]:
-    if fit.pe_none <= 0 or min(fit.rows) < LEAST_HOLDOUT_ROWS:
+def _restated_outcome(record: Record) -> Iterator[str]:
+    fit, shares = record.fit, [covariate.shares for covariate in record.plan.covariates]
+    if record.scoring is not None and min(record.counts[:2]) >= LEAST_HOLDOUT_ROWS:
+        parts, whole = list(record.scoring.importance), 1.0
+    elif fit is not None and fit.pe_none > 0 and min(fit.rows) >= LEAST_HOLDOUT_ROWS:
+        parts = [
+            sum(p @ (arm[j] - p @ arm[j]) ** 2 for arm in fit.effects) / fit.pe_none
+            for j, p in enumerate(shares)
+        ]
+        whole = 1 - fit.pe_unseen / fit.pe_none
+    else:
         return
-    shares = [covariate.shares for covariate in record.plan.covariates]
-    variances = [sum(p @ (arm[j] - p @ arm[j]) ** 2 for arm in fit.effects) for j, p in enumerate(shares)]
-    j = int(np.argmax(variances))
-    explained = min(variances.pop(j), fit.pe_none - fit.pe_unseen) / fit.pe_none
+    j = int(np.argmax(parts))
+    explained = min(parts.pop(j), whole)
     is_rare_flag = len(shares[j]) == 2 and shares[j].min() < RARE_FLAG
-    most = MOST_RESTATED_BY_RARE_FLAG if is_rare_flag else MOST_RESTATED
-    if explained > max(most, DWARFING * max(variances, default=0) / fit.pe_none):
+    most = MOST_RESTATED_BY_RARE_FLAG if is_rare_flag else MOST_RESTATED if fit else MOST_RESTATED_UNBINNED
+    if explained > max(most, DWARFING * max(parts, default=0)):
         yield (
             f"{show([record.plan.covariates[j].name])} alone explains about {explained:.0%} of the outcome's "
             "variance. If it restates the outcome, or was measured after treatment, leave it out: "
@@ -95,14 +184,14 @@ def _weak_model(fit: HoldoutFit) -> Iterator[str]:
 
 
 def _loose_matches(record: Record, fit: HoldoutFit) -> Iterator[str]:
-    highest = fit.pe_all + MOST_LOST * (fit.pe_none - fit.pe_all)
+    highest = max(fit.pe_all, fit.pe_unseen) + MOST_LOST * fit.pe_none
     units = sum(level.treated + level.control for level in record.levels if level.step.pe > highest)
     matched = record.n_matched
     if units > MOST_MATCHED_LOOSELY * matched:
         yield (
             f"{units / matched:.0%} of the matched units were matched only after covariates that predict the "
-            "outcome had been dropped. Their own effects are unreliable, and the averages may be biased. Check "
-            "the balance and try `adjust`; a smaller `epsilon` matches fewer units, more exactly."
+            "outcome had been dropped. Their own effects are unreliable, and the averages may be biased. "
+            "`estimate` corrects for what is dropped; a smaller `epsilon` matches fewer units, more exactly."
         )
 
 

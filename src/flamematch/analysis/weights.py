@@ -1,6 +1,7 @@
 """The weights behind an estimand: the user's rows with them, and the sample size that they are worth."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ from flamematch.analysis.arm_means import kish_size
 from flamematch.analysis.sample import IS_TREATED, MatchedSample, once, weight
 from flamematch.analysis.tables import joined
 from flamematch.core.names import free_name
-from flamematch.core.terms import GROUP, OUTCOME, TREATED
+from flamematch.core.terms import GROUP, ONE, OUTCOME, TREATED
+from flamematch.errors import show
 
 
 @once
@@ -19,6 +21,22 @@ def effective_sample_size(sample: MatchedSample, estimand: str) -> dict[str, flo
     sums = sample.weighted_units.totals({"w": w, "ww": w**2}, {"arm": IS_TREATED})
     control, treated = kish_size(sums["w"], sums["ww"])
     return {"treated": treated, "control": control}
+
+
+@once
+def largest_weights(sample: MatchedSample, estimand: str) -> list[int]:
+    """By arm, to within 1."""
+    w = weight(estimand)
+    bins = sample.weighted_units.totals({"n": ONE, "w": w}, {"arm": IS_TREATED, "bin": w})
+    return (bins["w"] / bins["n"]).groupby(bins["arm"]).max().round().astype(int).tolist()
+
+
+def renaming_note(columns: Collection[Hashable]) -> list[str]:
+    """One sentence, if the user's columns have taken a name that `matched_chunks` would use."""
+    names = {name: free_name(name, "_match", columns) for name in ("group", "weight") if name in columns}
+    return [
+        f"Your column {show(names)} keeps its name, so in the matched data ours is called {show(names.values())}."
+    ] * bool(names)
 
 
 def matched_chunks(sample: MatchedSample, estimand: str) -> Iterator[pd.DataFrame]:
@@ -34,6 +52,8 @@ def matched_chunks(sample: MatchedSample, estimand: str) -> Iterator[pd.DataFram
     )
     start = 0
     for rows in sample.matches.user_rows():
+        for note in renaming_note(rows.columns) if start == 0 else ():
+            warnings.warn(note, stacklevel=4)
         part = ours.iloc[start : start + len(rows)]
         start += len(rows)
         chosen = np.flatnonzero(part["weight"].to_numpy() > 0)

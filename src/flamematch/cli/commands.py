@@ -1,6 +1,7 @@
 """`flamematch estimate`, `flamematch match` and `flamematch show`."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import flamematch
 from flamematch.cli import flags
 from flamematch.cli.terminal import Program, announcing_compilation, answer
 from flamematch.errors import DatabaseError, InputError
+from flamematch.options import MEASURES
 from flamematch.presenting.wording import printable
 
 if TYPE_CHECKING:
@@ -88,10 +90,21 @@ def _analyse(function: str, data: str, typed: dict[str, Any], own: list[click.Op
 def show(folder: str, **typed: Any) -> None:
     """Summarise a result that was saved with --out.
 
-    Nothing is matched again, so other subgroups, ratios or intervals come at once.
+    It is shown as it was saved, unless flags say otherwise. Nothing is matched again, so other subgroups, ratios
+    or intervals come at once.
     """
     _check_presenting(typed, [], estimates=True)  # which allows the most
-    _present(flamematch.load(folder), typed)
+    from flamematch.saving.state import saved_question
+
+    result, saved = flamematch.load(folder), saved_question(folder)
+    asked = saved | flags.given(typed, flags.EFFECTS)
+    if (
+        saved.pop("method", "match") == "match"
+        and asked.get("adjust")
+        and asked.get("measure") in MEASURES[1:]
+    ):
+        saved.pop("measure" if typed["adjust"] else "adjust", None)  # a ratio of `match` cannot be adjusted
+    _present(result, typed | saved | flags.given(typed, flags.EFFECTS))
 
 
 def _spark_session() -> Any:
@@ -130,7 +143,8 @@ def _present(result: "Result", typed: dict[str, Any]) -> None:
     view = flags.given(typed, flags.EFFECTS)
     summary = result.summary(**view)
     if typed["out"] is not None:
-        result.save(typed["out"], matched_data=typed["matched_data"], **view)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the summary says the same
+            result.save(typed["out"], matched_data=typed["matched_data"], **view)
     answer(as_json(summary) if typed["as_json"] else as_text(summary))
     if typed["out"] is not None and not typed["as_json"]:
         answer(f"\nSaved. Open {printable(Path(typed['out'], 'report.html'))} in a browser.")

@@ -95,6 +95,7 @@ class OutcomeFit:
     error_roots: np.ndarray  # [arm, row, k]: the covariance of two predictions' errors is the dot product
     importance: np.ndarray  # by predictor: the variance that it explains within the arms
     noise: float
+    degrees_of_freedom: float
 
 
 def fit_outcome(
@@ -135,7 +136,8 @@ def fit_outcome(
     influence = np.einsum("ank,nk->an", roots, roots[treated, rows])
     errors = (outcome - fitted[treated, rows]) / np.maximum(1 - influence[treated, rows], 1e-6)
     noise = second.posterior.noise
-    fit = OutcomeFit(fitted, fitted - influence * errors, roots * np.sqrt(noise), importance, noise)
+    used = float(influence[treated, rows].sum())
+    fit = OutcomeFit(fitted, fitted - influence * errors, roots * np.sqrt(noise), importance, noise, used)
     return OutcomeRegression(products, second), fit
 
 

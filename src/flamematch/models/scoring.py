@@ -76,6 +76,7 @@ class ScoredSample:
     )  # by covariate: the share of the outcome's variance within the arms that it explains
     is_relevant: np.ndarray  # by covariate: whether that is more than chance would give
     instruments: list[int]  # covariates kept out of the propensity, since they only predict treatment
+    optimism: float
 
 
 def fit_scores(
@@ -132,8 +133,9 @@ def fit_scores(
     scores = scorer.table(*sampled)[["propensity", "prognosis"]].to_numpy().T
     scorer = replace(scorer, strata=choose_strata(scores, int(eligible.min())))
     table = scorer.table(*sampled).assign(sample_row=np.arange(n))
+    optimism = n / max(n - fit.degrees_of_freedom, n / 4) if model is None else 1.0
     shares = importance / (variance_within_arms(outcome, treated) or 1)
-    return ScoredSample(scorer, table, fit.error_roots * scale, shares, is_relevant, instruments)
+    return ScoredSample(scorer, table, fit.error_roots * scale, shares, is_relevant, instruments, optimism)
 
 
 def _without_instruments(

@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from flamematch.analysis import tables
-from flamematch.analysis.balance import MEAN_LABEL, least_balanced
+from flamematch.analysis.balance import GOOD_BALANCE, MEAN_LABEL, least_balanced
 from flamematch.core.record import Record
 from flamematch.presenting.wording import printable
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b6b6b"  # distinct under colour blindness
-GOOD_BALANCE = 0.1
 _WIDTH = 7.5
 _MOST_NAMED_LEVELS = 40
 _MOST_POINTS = 3_000
@@ -80,7 +79,7 @@ def plot_levels(record: Record) -> Figure:
         panels[1].set_ylabel("Prediction error (PE)")
         panels[1].ticklabel_format(axis="y", useOffset=False)
     if is_named:
-        names = ["(none)", *(printable(name, 24) for name in levels["dropped"][1:])]
+        names = ["(none)", *(printable(name, 24) for name in tables.level_names(record)[1:])]
         slant: dict[str, Any] = {"rotation": 45 if len(levels) <= 25 else 90, "ha": "right", "va": "center"}
         panels[-1].set_xticks(levels["level"], names, fontsize=9, rotation_mode="anchor", **slant, **_LITERAL)
         panels[-1].set_xlabel("Dropped at each level")

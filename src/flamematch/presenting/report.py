@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -9,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 
 from flamematch.analysis import tables
-from flamematch.analysis.balance import balance_table, least_balanced
+from flamematch.analysis.balance import GOOD_BALANCE, MEAN_LABEL, balance_table, least_balanced, spread_table
 from flamematch.analysis.sample import MatchedSample
 from flamematch.core.record import Record
-from flamematch.presenting import text, wording
+from flamematch.presenting import record_of_methods, text, wording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 SIGNATURE = '<meta name="generator" content="flamematch">'
 _PLOTTED_ROWS = 30
 _MOST_ROWS = 200
-_LARGEST_GROUPS = 5
+_SHOWN_GROUPS = 5
 
 
 def notebook_html(summary: Mapping[str, Any]) -> str:
@@ -36,7 +38,7 @@ def report_html(sample: MatchedSample, summary: Mapping[str, Any]) -> str:
 
     record = sample.record
     balance, levels = balance_table(sample, summary["estimand"]), tables.levels_table(record)
-    groups, largest = tables.group_effects(sample, _LARGEST_GROUPS)
+    groups, surest = tables.group_effects(sample, _SHOWN_GROUPS)
     figures = {
         "balance": plots.plot_balance(balance, summary["estimand"], _PLOTTED_ROWS),
         "levels": plots.plot_levels(record),
@@ -49,26 +51,48 @@ def report_html(sample: MatchedSample, summary: Mapping[str, Any]) -> str:
         .render(
             signature=Markup(SIGNATURE),
             summary=summary,
-            is_binary=record.plan.outcome.is_binary,
             images={name: _image(figure) for name, figure in figures.items()},
-            good_balance=plots.GOOD_BALANCE,
-            unbalanced=list(
-                balance.index[np.abs(balance["smd_after"]) > plots.GOOD_BALANCE].unique("covariate")
-            ),
-            balance=list(shown.itertuples()),
+            good_balance=GOOD_BALANCE,
+            unbalanced=list(balance.index[np.abs(balance["smd_after"]) > GOOD_BALANCE].unique("covariate")),
+            baseline=_baseline(shown, spread_table(sample, summary["estimand"])),
+            level_names=tables.level_names(record),
             n_balance_rows=len(balance),
             levels=list(
                 levels[(levels["groups"] > 0) | (len(levels) <= _MOST_ROWS)][:_MOST_ROWS].itertuples()
             ),
-            largest=[_described(record, group) for group in largest.to_dict("records")],
+            surest=[_described(record, group) for group in surest.to_dict("records")],
         )
     )
+
+
+def _baseline(balance: pd.DataFrame, spreads: pd.DataFrame) -> list[list[str]]:
+    """The cells of the baseline table: a mean with its standard deviation, or a category's share."""
+    rows = []
+    for j, ((name, category), row) in zip(balance.index.codes[0], balance.iterrows(), strict=True):
+        is_mean = category == MEAN_LABEL and j in spreads.index
+        cells = [name, "mean (SD)" if is_mean else category]
+        for when in ("before", "after"):
+            for arm in (f"treated_{when}", f"control_{when}"):
+                sd = spreads.loc[j, arm] if is_mean else 0
+                cells.append(
+                    f"{wording.number(row[arm], sd)} ({wording.number(sd, sd)})"
+                    if is_mean
+                    else f"{wording.number(100 * row[arm], 10)}%"
+                )
+            ratio = wording.number(spreads.loc[j, f"ratio_{when}"], 1) if is_mean else ""
+            cells += [wording.number(row[f"smd_{when}"], 1), ratio]
+        rows.append(cells)
+    return rows
 
 
 def _described(record: Record, group: Mapping[Any, Any]) -> dict[str, Any]:
     covariates = record.plan.covariates
     kept = record.levels[group["level"]].step.kept
     values = [f"{covariates[j].name}: {covariates[j].labels[group[f'x{j}']]}" for j in kept]
+    for score in ("propensity", "prognosis") if record.scoring else ():
+        low, high = (group[f"{score}_{end}"] for end in ("low", "high"))
+        ends = [f"{word} {end:.3g}" for word, end in [("over", low), ("up to", high)] if math.isfinite(end)]
+        values[:0] = [f"{score} {' '.join(ends)}"] * bool(ends)
     return {**group, "shared": wording.listing(values, 12, "; ")}
 
 
@@ -94,6 +118,11 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: value if isinstance(value, Markup) else wording.printable(value),
     )
-    templates.globals |= {"wording": wording, "text": text, "most_rows": _MOST_ROWS}
+    templates.globals |= {
+        "wording": wording,
+        "methods": record_of_methods,
+        "text": text,
+        "most_rows": _MOST_ROWS,
+    }
     templates.filters |= {"count": "{:,}".format, "number": wording.number}
     return templates

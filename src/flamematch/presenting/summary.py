@@ -15,10 +15,14 @@ from flamematch.analysis.balance import balance_table
 from flamematch.analysis.effects import (
     EFFECT_COLUMNS,
     Question,
+    compared_means,
+    contrast,
+    lost_to_subgroups,
     overall_effect,
     subgroup_effects,
     subgroup_position,
 )
+from flamematch.analysis.flow import ARMS, crude_means, exclusions, unmatched_traits
 from flamematch.analysis.sample import MatchedSample
 from flamematch.analysis.warnings import find_warnings
 from flamematch.analysis.weights import effective_sample_size
@@ -29,14 +33,21 @@ def summarise(sample: MatchedSample, question: Question) -> dict[str, Any]:
     record = sample.record
     plan, counts, matched = record.plan, record.counts, record.n_matched
     dropped = tables.dropped_positions(record)
+    crude_control, crude_treated = crude_means(sample)["mean"]
+    shared = sum(len(level.step.kept) * (level.treated + level.control) for level in record.levels)
     names = [plain(covariate.name) for covariate in plan.covariates]
     return {
+        "method": "match" if record.scoring is None else "estimate",
+        "data": record.settings.get("data"),
         "treatment": plain(plan.treatment.name),
         "treated_value": plan.treatment.treated_label,
         "control_value": plan.treatment.control_label,
         "outcome": plain(plan.outcome.name),
         "event_value": plan.outcome.event_label,
+        "binary_outcome": bool(plan.outcome.is_binary),
+        "outcome_unit": plan.outcome.unit,
         **{name: _effect(sample, replace(question, estimand=name)) for name in ESTIMANDS},
+        "crude": _compared(crude_control, crude_treated, question.measure),
         "measure": question.measure,
         "adjusted": bool(question.adjust),
         "confidence": float(question.confidence),
@@ -45,14 +56,18 @@ def summarise(sample: MatchedSample, question: Question) -> dict[str, Any]:
         "unmatched": int(counts.treated + counts.control - matched),
         "holdout": int(counts.holdout),
         "excluded": int(counts.excluded),
+        "exclusions": exclusions(sample),
+        "unmatched_traits": {name: _traits(sample, arm) for arm, name in enumerate(ARMS)},
         "matched_treated": int(record.matched_treated),
         "matched_control": int(record.matched_control),
         "eligible_treated": int(counts.treated),
         "eligible_control": int(counts.control),
         "matched_exactly": int(record.levels[0].treated + record.levels[0].control),
         "groups": int(record.n_groups),
+        "mean_covariates_shared": shared / matched if matched else None,
         "last_level": len(record.levels) - 1,
         "covariates": names,
+        "exact": [names[j] for j in plan.exact],
         "dropped": [names[j] for j in dropped],
         "never_dropped": [names[j] for j in sorted(set(range(len(names))) - set(dropped))],
         "stop_reason": record.stop_reason,
@@ -60,21 +75,43 @@ def summarise(sample: MatchedSample, question: Question) -> dict[str, Any]:
         "subgroups": [row for name in question.by for row in _subgroups(sample, name, question)],
         "effective_sample_size": dict(effective_sample_size(sample, question.estimand)),
         "largest_imbalance": _largest_imbalance(balance_table(sample, question.estimand)),
-        "warnings": find_warnings(sample),
+        "warnings": [*find_warnings(sample, question.estimand), *_lost_to_subgroups(sample, question)],
         "notes": list(plan.notes),
-        "settings": {name: plain(value) for name, value in record.settings.items()},
+        "settings": {name: plain(value) for name, value in record.settings.items() if name != "data"},
         "flamematch_version": __version__,
     }
 
 
 def _effect(sample: MatchedSample, question: Question) -> dict[str, Any]:
-    absent = dict.fromkeys(EFFECT_COLUMNS) | {"units": 0}
+    absent = dict.fromkeys((*EFFECT_COLUMNS, "plain", "mean_treated", "mean_control")) | {"units": 0}
     if sample.record.n_groups == 0:
         return absent | {"reason": sample.record.stop_reason}
     effect, undefined = overall_effect(sample, question)
     lacks_interval = math.isnan(effect.ci_low)
     reason = undefined or ("Too few units are matched to give an interval." if lacks_interval else None)
-    return {name: plain(getattr(effect, name)) for name in EFFECT_COLUMNS} | {"reason": reason}
+    means, unadjusted = (
+        compared_means(sample, q, None)[0] for q in (question, replace(question, adjust=False))
+    )
+    return {name: plain(getattr(effect, name)) for name in EFFECT_COLUMNS} | {
+        "plain": _compared(unadjusted.control, unadjusted.treated, question.measure)["estimate"],
+        "mean_treated": plain(means.treated),
+        "mean_control": plain(means.control),
+        "reason": reason,
+    }
+
+
+def _compared(control: float, treated: float, measure: str) -> dict[str, Any]:
+    estimate = contrast(control, treated, measure)
+    return {"estimate": plain(estimate), "mean_treated": plain(treated), "mean_control": plain(control)}
+
+
+def _traits(sample: MatchedSample, arm: int) -> list[dict[str, Any]]:
+    return [trait | {"covariate": plain(trait["covariate"])} for trait in unmatched_traits(sample, arm)]
+
+
+def _lost_to_subgroups(sample: MatchedSample, question: Question) -> list[str]:
+    positions = [subgroup_position(sample.record, name) for name in question.by if sample.record.n_groups]
+    return [sentence for j in positions for sentence in lost_to_subgroups(sample, j, question)]
 
 
 def _subgroups(sample: MatchedSample, name: Hashable, question: Question) -> list[dict[str, Any]]:

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from flamematch.presenting import record_of_methods as methods
 from flamematch.presenting import wording
-from flamematch.presenting.wording import CAVEAT, WHOM, counted, listing, percent, printable
+from flamematch.presenting.wording import CAVEATS, WHOM, counted, listing, percent, printable
 
 _WIDTH = 100
 _MOST_SUBGROUPS = 40
@@ -16,20 +17,28 @@ Summary = Mapping[str, Any]
 
 def as_text(summary: Summary) -> str:
     sections = [
-        [_wrapped(heading(summary)), "", *_effects(summary)],
+        [
+            _wrapped(heading(summary)),
+            _wrapped(printable(" ".join(methods.readings(summary)))),
+            "",
+            *_effects(summary),
+        ],
         _bullets("Warnings", summary["warnings"]),
         *_subgroup_tables(summary),
         [_wrapped(text, f"{label:<11}") for label, text in facts(summary).items()],
-        _bullets("Notes", summary["notes"]),
+        _bullets("Notes", methods.other_notes(summary)),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
 def heading(summary: Summary) -> str:
     event = "" if summary["event_value"] is None else f" = {summary['event_value']}"
+    adjusted = ", adjusted for the dropped covariates" * (
+        summary["adjusted"] and summary["method"] == "match"
+    )
     return printable(
         f"Effect of {summary['treatment']} ({summary['treated_value']} against {summary['control_value']}) "
-        f"on {summary['outcome']}{event}{', adjusted for the dropped covariates' * summary['adjusted']}"
+        f"on {summary['outcome']}{event}{adjusted}"
     )
 
 
@@ -40,12 +49,19 @@ def facts(summary: Summary) -> dict[str, str]:
         f"{summary[key]:,} {word}" for key, word in statuses.items() if summary[key] or key == "matched"
     ]
     found = {"Rows": f"{summary['rows']:,}: {', '.join(shares)}"}
-    if summary["matched"]:
-        found["Groups"] = (
-            f"{summary['groups']:,}; {percent(summary['matched_exactly'], summary['matched'])} of the matched "
-            f"units agree with their group on {_all_of(len(summary['covariates']))}"
-        )
-    found |= {"Kept": listing(summary["never_dropped"]), "Dropped": listing(summary["dropped"])}
+    treated, control = methods.arms(summary["crude"], summary["binary_outcome"])
+    found["Crude"] = (
+        f"{wording.number(summary['crude']['estimate'])} before matching: {treated} against {control}"
+    )
+    if summary["method"] == "estimate":
+        found |= _estimate_facts(summary)
+    else:
+        if summary["matched"]:
+            found["Groups"] = (
+                f"{summary['groups']:,}; {percent(summary['matched_exactly'], summary['matched'])} of the matched "
+                f"units agree with their group on {_all_of(len(summary['covariates']))}"
+            )
+        found |= {"Kept": listing(summary["never_dropped"]), "Dropped": listing(summary["dropped"])}
     before, after = (summary["largest_imbalance"][when] for when in ("before", "after"))
     if before and after:
         estimand, sizes = summary["estimand"].upper(), summary["effective_sample_size"]
@@ -58,12 +74,28 @@ def facts(summary: Summary) -> dict[str, str]:
             f"for the {estimand}, an effective sample of {sizes['treated']:,.0f} treated and "
             f"{counted(round(sizes['control']), 'control')}"
         )
+    if summary["method"] == "estimate" and summary["matched"]:
+        return found
     return found | {"Stopped": printable(summary["stop_reason"])}
+
+
+def _estimate_facts(summary: Summary) -> dict[str, str]:
+    found = {"Unmatched": printable(". ".join(row["sentence"] for row in methods.unmatched(summary)))}
+    if summary["matched"]:
+        found["Groups"] = (
+            f"{summary['groups']:,}; their members share a range of each score and, on average, "
+            f"{summary['mean_covariates_shared']:.1f} of {counted(len(summary['covariates']), 'covariate')}"
+        )
+        found["Priority"] = listing([*summary["never_dropped"], *summary["dropped"][::-1]], 8)
+    return {label: text for label, text in found.items() if text}
 
 
 def caveats(summary: Summary) -> list[str]:
     """Why an estimate or an interval is absent, and what the intervals leave out."""
-    return [*dict.fromkeys(summary[name]["reason"] for name in WHOM if summary[name]["reason"]), CAVEAT]
+    return [
+        *dict.fromkeys(summary[name]["reason"] for name in WHOM if summary[name]["reason"]),
+        CAVEATS[summary["method"]],
+    ]
 
 
 def subgroups(summary: Summary) -> list[tuple[Any, list[Any]]]:
@@ -78,10 +110,16 @@ def _all_of(count: int) -> str:
 def _effects(summary: Summary) -> list[str]:
     if not summary["matched"]:
         return [wording.NO_ESTIMATE]
-    rows = [["", *wording.effect_headings(summary), "units"]]
+    rows = [["", *wording.effect_headings(summary, summary["adjusted"]), "units"]]
     for name, eligible in wording.targets(summary).items():
         units = f"{summary[name]['units']:,} of {eligible:,}"
-        rows.append([f"{name.upper()}  {WHOM[name]}", *wording.effect_cells(summary[name]), units])
+        rows.append(
+            [
+                f"{name.upper()}  {WHOM[name]}",
+                *wording.effect_cells(summary[name], summary["adjusted"]),
+                units,
+            ]
+        )
     return [*_aligned(rows), "", *map(_wrapped, caveats(summary))]
 
 

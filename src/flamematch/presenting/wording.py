@@ -7,10 +7,12 @@ from typing import Any
 
 WHOM = {"ate": "all matched units", "att": "the matched treated", "atc": "the matched controls"}
 NO_ESTIMATE = "There is no estimate, because nobody was matched."
-CAVEAT = (
-    "Intervals cover chance alone. They leave out bias from dropped covariates and from unmeasured "
-    "confounding."
-)
+CAVEATS = {
+    "match": "Intervals cover chance alone. They leave out bias from dropped covariates and from unmeasured "
+    "confounding.",
+    "estimate": "Intervals cover chance and the outcome model's own error. They leave out bias from unmeasured "
+    "confounding.",
+}
 
 # Control characters, line separators, overrides of the writing direction, and what UTF-8 or XML cannot hold.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -54,24 +56,28 @@ def number(value: float | None, error: float | None = None) -> str:
     return text if is_usable or "." not in text else text.rstrip("0").removesuffix(".")
 
 
-def effect_cells(effect: Mapping[str, Any]) -> list[str]:
+def effect_cells(effect: Mapping[str, Any], shows_plain: bool = False) -> list[str]:
     """The estimate, interval and standard error of an effect in a summary."""
     estimate, low, high, error = (
         number(effect[key], effect["std_error"]) for key in ("estimate", "ci_low", "ci_high", "std_error")
     )
-    return [estimate, "-" if effect["ci_low"] is None else f"{low} to {high}", error]
+    plain = [number(effect["plain"], effect["std_error"])] if shows_plain else []
+    return [estimate, "-" if effect["ci_low"] is None else f"{low} to {high}", error, *plain]
 
 
-def effect_headings(summary: Mapping[str, Any]) -> list[str]:
+def effect_headings(summary: Mapping[str, Any], shows_plain: bool = False) -> list[str]:
     is_ratio = summary["measure"] != "difference"
     return [
         summary["measure"].replace("_", " ") if is_ratio else "estimate",
         f"{100 * summary['confidence']:g}% interval",
         "std. error of log" if is_ratio else "std. error",
+        *["uncorrected"] * shows_plain,
     ]
 
 
 def targets(summary: Mapping[str, Any]) -> dict[str, int]:
     """For each estimand, the units that it would describe if all were matched."""
     treated, control = summary["eligible_treated"], summary["eligible_control"]
+    if summary["method"] == "estimate":
+        return {"att": treated, "ate": treated + control, "atc": control}
     return {"ate": treated + control, "att": treated, "atc": control}

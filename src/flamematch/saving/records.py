@@ -30,6 +30,7 @@ def write_record(record: Record) -> Stored:
             "coding": _write_coding(plan.outcome.lookup),
             "binary": bool(plan.outcome.is_binary),
             "event": plan.outcome.event_label,
+            "unit": plan.outcome.unit,
         },
         "covariates": [_write_covariate(covariate) for covariate in plan.covariates],
         "exact": encode_all(plan.exact),
@@ -38,6 +39,7 @@ def write_record(record: Record) -> Stored:
         "id_column": encode(plan.id_column),
         "holdout_share": encode(plan.holdout_share),
         "notes": list(plan.notes),
+        "warnings": list(plan.warnings),
         "rows": {
             "eligible_treated": int(counts.treated),
             "eligible_control": int(counts.control),
@@ -67,6 +69,7 @@ def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
             lookup=_read_coding(outcome["coding"]),
             is_binary=outcome["binary"],
             event_label=outcome["event"],
+            unit=outcome.get("unit"),
         ),
         covariates=tuple(map(_read_covariate, stored["covariates"])),
         exact=tuple(stored["exact"]),
@@ -75,6 +78,7 @@ def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
         id_column=decode(stored["id_column"]),
         holdout_share=stored["holdout_share"],
         notes=tuple(stored["notes"]),
+        warnings=tuple(stored.get("warnings", ())),
     )
     return Record(
         plan=plan,
@@ -193,6 +197,7 @@ def _write_scoring(scoring: Scoring) -> Stored:
         "cuts": [encode_all(cuts.tolist()) for cuts in scoring.strata.cuts],
         "importance": encode_all(scoring.importance),
         "instruments": encode_all(scoring.instruments),
+        "optimism": scoring.optimism,
         "model_variances": dict(scoring.model_variances or {}),
         "tilted": scoring.tilts is not None,
     }
@@ -203,6 +208,7 @@ def _read_scoring(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Scoring:
         strata=Strata([np.array(decode_all(cuts), float) for cuts in stored["cuts"]]),
         importance=decode_all(stored["importance"]),
         instruments=stored["instruments"],
+        optimism=stored["optimism"],
         tilts=arrays.get("tilt"),
         model_variances=stored["model_variances"],
     )

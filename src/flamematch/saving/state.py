@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,19 @@ def read_state(given: PathLike) -> tuple[Record, Matches]:
         raise
     except (OSError, ValueError, TypeError, LookupError, pa.ArrowException) as error:
         raise InputError(f"{folder} is damaged, or cannot be read: {error!r}.") from error
+
+
+def saved_question(folder: PathLike) -> dict[str, Any]:
+    """The "method", and the arguments of the summary that was saved. Nothing, if that file has been edited."""
+    path = as_path(folder) / "summary.json"
+    if not path.is_file() or checksum(path) != read_manifest(path.parent).get(path.name):
+        return {}
+    summary = json.loads(path.read_bytes())
+    by = tuple(dict.fromkeys(row["covariate"] for row in summary["subgroups"]))
+    asked = {
+        name: summary[name] for name in ("method", "estimand", "measure", "confidence") if name in summary
+    }
+    return asked | {"adjust": summary["adjusted"], "by": by}
 
 
 def _read_checked(folder: Path, files: Mapping[str, str]) -> tuple[Record, Matches]:

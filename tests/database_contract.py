@@ -10,7 +10,8 @@ from flamematch.core.terms import GROUP, UNIT, code, measurement
 
 def on(*names):
     """Runs a test on these engines. The tests of one server share a worker, so that it starts once."""
-    marks = {name: [pytest.mark.xdist_group(name)] for name in ("postgresql", "spark")}
+    servers = {"postgresql": "postgresql", "pgbouncer": "postgresql", "spark": "spark", "connect": "spark"}
+    marks = {name: [pytest.mark.xdist_group(server)] for name, server in servers.items()}
     cases = [pytest.param(name, marks=marks.get(name, [])) for name in names]
     return pytest.mark.parametrize("engine", cases, indirect=True)
 

@@ -1,8 +1,12 @@
 """Real databases for tests and benchmarks. They listen on a socket in a temporary folder, or on loopback."""
 
 import os
+import shutil
+import socket
+import subprocess
 import sys
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
@@ -34,6 +38,62 @@ def postgres_server():
             yield server.get_uri()
         finally:
             server.cleanup()
+
+
+def find_pgbouncer():
+    return shutil.which("pgbouncer", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+
+
+@contextmanager
+def pgbouncer(url):
+    """Yields a URL with {} for the pool: "transaction", "statement", or "single", which has one connection."""
+    from psycopg.conninfo import conninfo_to_dict
+
+    server = conninfo_to_dict(url)
+    target = f"host={server['host']} port={server.get('port', 5432)} dbname={server['dbname']} user={server['user']}"
+    with tempfile.TemporaryDirectory(prefix="pool") as folder:
+        settings = Path(folder, "pgbouncer.ini")
+        settings.write_text(
+            f"[databases]\ntransaction = {target}\nsingle = {target} pool_size=1\n"
+            f"statement = {target} pool_mode=statement\n"
+            f"[pgbouncer]\nlisten_addr =\nunix_socket_dir = {folder}\nlisten_port = 6432\nauth_type = any\n"
+            "pool_mode = transaction\nserver_round_robin = 1\nquery_wait_timeout = 30\n"
+        )
+        # It refuses to run as root, and must be able to reach the server's socket.
+        owner = next(Path(server["host"]).glob(".s.PGSQL.*")).stat().st_uid if os.getuid() == 0 else None
+        if owner is not None:
+            os.chown(folder, owner, -1)
+        with subprocess.Popen([find_pgbouncer(), "--quiet", settings], user=owner) as process:
+            try:
+                while not Path(folder, ".s.PGSQL.6432").exists():
+                    assert process.poll() is None, "PgBouncer did not start"
+                    time.sleep(0.02)
+                yield f"postgresql://{server['user']}@/{{}}?host={folder}&port=6432"
+            finally:
+                process.kill()
+
+
+def connect_settings():
+    """With these, a Spark session also serves Spark Connect, on a free port of loopback."""
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        return {
+            "plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+            "connect_grpc_binding_address": "127.0.0.1",
+            "connect_grpc_binding_port": free.getsockname()[1],
+        }
+
+
+@contextmanager
+def connect_session(spark):
+    """A client of the server that `connect_settings` started."""
+    from pyspark.sql.connect.session import SparkSession
+
+    session = SparkSession(f"sc://127.0.0.1:{spark.conf.get('spark.connect.grpc.binding.port')}")
+    try:
+        yield session
+    finally:
+        session.stop()
 
 
 @contextmanager

@@ -2,17 +2,18 @@
 
 import re
 import sys
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from flamematch.engines.sql.database import Database
-from flamematch.errors import InputError, refuse_options
+from flamematch.engines.sql.database import Database, first_line
+from flamematch.errors import DatabaseError, InputError, refuse_options
 from flamematch.options import Options
 
 _CHOICES = (
     "Choose 'bit', 'duckdb', 'duckdb:///file.db' or 'postgresql://...', "
-    "or give an open DuckDB or psycopg connection or a SparkSession."
+    "or give an open DuckDB or psycopg connection, an SQLAlchemy engine or a SparkSession."
 )
 _WHERE_LIMITS_ARE_SET = {
     "An open DuckDB connection": "It would change the setting for the whole database: SET it there yourself, "
@@ -32,7 +33,12 @@ def open_database(engine: Any, options: Options) -> Database:
         return DuckDB(engine)
     if _is_instance(engine, "psycopg", "Connection"):
         return _open_postgres(engine, options)
-    if _is_instance(engine, "pyspark.sql", "SparkSession"):
+    if any(_is_instance(engine, "sqlalchemy.engine", name) for name in ("Engine", "Connection", "URL")):
+        return _open_sqlalchemy(engine, options)
+    if any(
+        _is_instance(engine, module, "SparkSession")
+        for module in ("pyspark.sql", "pyspark.sql.connect.session")
+    ):
         from flamematch.engines.sql.dialects.spark import Spark
 
         _refuse_limits("Spark", options)
@@ -47,18 +53,44 @@ def _is_instance(value: object, module: str, name: str) -> bool:
 
 def _open_by_name(engine: str, options: Options) -> Database:
     if engine == "duckdb" or engine.startswith("duckdb:///"):
-        from flamematch.engines.sql.dialects.duck import PrivateDuckDB
+        from flamematch.engines.sql.dialects.duck_private import PrivateDuckDB
 
         path = engine.removeprefix("duckdb").removeprefix(":///")
         return PrivateDuckDB(None if path in ("", ":memory:") else Path(path).expanduser(), options)
-    if engine.startswith(("postgresql://", "postgres://")):
-        return _open_postgres(engine, options)
+    if scheme := re.match(r"postgres(ql)?(\+\w+)?://", engine):  # SQLAlchemy's addresses name a driver
+        return _open_postgres("postgresql://" + engine[scheme.end() :], options)
     if engine == "spark":
         install = "" if find_spec("pyspark") else " First install it with: pip install 'flamematch[spark]'"
         raise InputError(f"For Spark, give your SparkSession itself as the engine, from Python.{install}")
     # Whatever follows the first word may hold a password.
     word = re.split(r"[^\w+.-]", engine)[0]
     raise InputError(f"There is no engine {word + '...' * (word != engine)!r}. {_CHOICES}")
+
+
+def _open_sqlalchemy(given: Any, options: Options) -> Database:
+    """Through its own connection, where we know the driver, and otherwise through its address."""
+    is_connection = _is_instance(given, "sqlalchemy.engine", "Connection")
+    url = given.engine.url if hasattr(given, "engine") else given
+    if url is given or given.dialect.driver not in ("psycopg", "duckdb_engine"):
+        if is_connection and given.in_transaction() and url.get_backend_name() == "postgresql":
+            raise InputError(
+                f"A run cannot join a transaction of the driver {given.dialect.driver}. "
+                "Commit first, or connect with postgresql+psycopg://."
+            )
+        return _open_by_name(url.render_as_string(hide_password=False), options)
+    try:
+        pooled = given.connection if is_connection else given.raw_connection()
+    except Exception as error:  # SQLAlchemy's own, or any driver's
+        raise DatabaseError(f"Cannot connect through SQLAlchemy: {first_line(error)}") from None
+    with ExitStack() as borrowed:
+        if not is_connection:
+            borrowed.callback(pooled.close)
+        connection = pooled.driver_connection
+        if given.dialect.driver == "duckdb_engine":
+            connection = connection.interrupt.__self__  # inside its wrapper
+        db = open_database(connection, options)
+        db.on_close = borrowed.pop_all().close
+    return db
 
 
 def _open_postgres(engine: Any, options: Options) -> Database:

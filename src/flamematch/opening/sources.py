@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from flamematch.engines.sql.database import Database, StoredColumn, StoredTable, name_parts
 from flamematch.engines.sql.source import SqlSource
-from flamematch.engines.sql.stored import TableSource
+from flamematch.engines.sql.stored import FileSource, TableSource
 from flamematch.engines.sql.uploads import FrameUpload, StreamUpload, family_of
 from flamematch.errors import InputError
 from flamematch.options import Options
@@ -36,7 +36,7 @@ def open_source(db: Database, source: Any, options: Options, *, needs_order: boo
                 f"The rows of this table have no fixed order in {db.title}. "
                 "Name a column of unique whole numbers or text with id_column (--id-column)."
             )
-        return _in_place(db, table, options.read, by_position=by_position)
+        return TableSource(db, table, *_checked(table, options.read), by_position=by_position)
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         return _open_files(db, source, options.read)
     return FrameUpload(db, read_table(source, options.read))
@@ -60,9 +60,12 @@ def _find_table(db: Database, name: str) -> StoredTable | None:
 def _open_files(db: Database, source: Any, read: ReadOptions) -> SqlSource:
     stream = stream_table(source, read)
     if _can_be_opened_again(source):
-        table = _parquet_table(db, find_files(source, read), stream.batches.schema)
+        files = find_files(source, read)
+        table = _parquet_table(db, files, stream.batches.schema)
         if table is not None:
-            in_place = _in_place(db, table, read, by_position=True)
+            in_place = FileSource(
+                db, table, *_checked(table, read), [f.path.resolve() for f in files if f.path]
+            )
             in_place.notes = stream.notes
             return in_place
     return StreamUpload(db, stream)
@@ -76,11 +79,11 @@ def _can_be_opened_again(source: Any) -> bool:
     return path.is_file() or not path.exists()
 
 
-def _in_place(db: Database, table: StoredTable, read: ReadOptions, *, by_position: bool) -> TableSource:
+def _checked(table: StoredTable, read: ReadOptions) -> tuple[Sequence[str], Sequence[float]]:
     names = [column.name for column in table.columns]
     refuse_repeats(names, "The table")
     check_listed_columns(names, read)
-    return TableSource(db, table, read.missing_values or (), missing_numbers(read), by_position=by_position)
+    return read.missing_values or (), missing_numbers(read)
 
 
 def _parquet_table(db: Database, files: Sequence[File], schema: pa.Schema) -> StoredTable | None:
@@ -103,7 +106,7 @@ def _parquet_table(db: Database, files: Sequence[File], schema: pa.Schema) -> St
         scans.append(f"SELECT {', '.join(selectors)}, pos + {offset} AS pos FROM {scan}")
         offset += pq.read_metadata(file.path).num_rows
     columns = [StoredColumn(field.name, family_of(field.type)) for field in schema]
-    return StoredTable(f"({' UNION ALL '.join(scans)}) AS files", columns, selectors, "pos")
+    return StoredTable(f"({' UNION ALL '.join(scans)}) AS files", columns, selectors, "pos", is_steady=True)
 
 
 def _is_read_alike(type_: pa.DataType) -> bool:

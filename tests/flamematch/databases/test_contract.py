@@ -36,7 +36,7 @@ def both(engine, data, treatment="Treated?", outcome="y", **options):
     return [flamematch.match(data, treatment, outcome, engine=e, **options) for e in (engine, "bit")]
 
 
-@on("bit", "duckdb", "postgresql", "spark")
+@on("bit", "duckdb", "postgresql", "pgbouncer", "spark", "connect")
 def test_known_answer(engine):
     rows = [("a", 1, 1, 5.0), ("a", 1, 0, 1.0), ("a", 1, 0, 2.0), (None, 1, 1, 9.0), (None, 2, 0, 3.0)]
     data = table_of([*rows, ("b", 2, 1, 0.0), ("a", 1, 1, None)], ["x", "z"])

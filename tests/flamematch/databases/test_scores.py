@@ -19,7 +19,7 @@ from flamematch.engines.sql.matches import SqlMatches
 from flamematch.opening.databases import open_database
 
 
-@on("duckdb", "postgresql", "spark")
+@on("duckdb", "postgresql", "spark", "connect")
 def test_a_function_is_mapped_over_rows_in_batches(engine, monkeypatch):
     monkeypatch.setattr(database, "_CELLS_PER_BATCH", 20)
     positions = np.r_[0:50:2, 2**40]

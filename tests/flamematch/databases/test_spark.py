@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pyarrow as pa
 import pytest
-from database_contract import assert_exported, assert_same_matches, awkward_table, part
+from database_contract import assert_exported, assert_same_matches, awkward_table, on, part
+from database_hosts import people
+from database_hosts import run as run_people
 
 import flamematch
 from flamematch import InputError
@@ -91,6 +93,40 @@ def test_ctrl_c_cancels_the_job_and_leaves_nothing(spark, monkeypatch):
     assert spark.range(3).count() == 3  # the only core is free again
     views_after, checkpoints_after = leftovers(spark)
     assert views_after <= views and checkpoints_after <= checkpoints
+
+
+@on("spark", "connect")
+def test_a_cached_frame_stays_cached_and_a_failed_job_leaves_nothing(host, spark):
+    frame = host.session.sql(host.people()).cache()
+    frame.createOrReplaceTempView("cached")
+    checkpoints = frame.count() and leftovers(spark)[1]
+    failing = frame.selectExpr("id", "a", "CAST(raise_error('no b') AS INT) AS b", "t", "y")
+    for given, options in [(frame, {"covariates": ["c"]}), ("cached", {"covariates": ["c"]}), (failing, {})]:
+        with pytest.raises(InputError, match=r"no column 'c'|no b"):
+            run_people(given, host.session, **options)
+    assert frame.storageLevel.useMemory and host.session.catalog.isCached("cached")
+    assert host.leftovers() == []
+    assert host.session is not spark or leftovers(spark)[1] == checkpoints
+    frame.unpersist()
+
+
+@pytest.mark.slow
+@on("connect")
+def test_spark_connect_with_unusual_settings(host):
+    settings = {"groupByOrdinal": "false", "session.timeZone": "Asia/Tokyo", "ansi.enabled": "false"}
+    table = host.create("TABLE", host.people())
+    try:
+        for name, value in settings.items():
+            host.session.conf.set(f"spark.sql.{name}", value)
+        with run_people(f"spark_catalog.default.{table}", host.session, max_levels=1) as result:
+            expected = run_people(people().set_index("id", drop=False), "bit", max_levels=1)
+            assert_same_matches(result, expected)
+            result.export("groups", f"spark_catalog.default.{table}_groups")
+    finally:
+        for name in settings:
+            host.session.conf.unset(f"spark.sql.{name}")
+    assert host.sql(f"SELECT count(*) FROM {table}_groups") == [(len(expected.groups),)]
+    assert host.leftovers() == []
 
 
 def test_separate_executors(java, tmp_path):

@@ -47,6 +47,7 @@ class Coder:
     def holdout_table(self) -> str:
         table = self._db.create("holdout", self._packed({}))
         self._db.drop(*self._lookups.tables)
+        self._source.check_unchanged()
         return table
 
     def data_table(self, seed: int, always_draws: bool = False) -> str:
@@ -74,6 +75,7 @@ class Coder:
             kept.append("CAST(draw AS INTEGER) AS draw")
         table = db.create("units", f"SELECT {', '.join(kept)} FROM ({query}) AS drawn")
         db.drop(*spent)
+        source.check_unchanged()
         return table
 
     def _packed(self, extras: Mapping[str, str]) -> str:
@@ -120,8 +122,11 @@ class Coder:
         if field.is_coded:
             ids = self._source.value_counts(name)[0]
             return self._recode(name, dict(zip(ids, number_text_ids(map(str, ids)).tolist(), strict=True)), 0)
-        if field.kind == "number":
+        if field.kind == "number" and self._source.lies_within(name, -(2**63), 2**63):
             return f"CAST({field.sql} AS BIGINT)"
+        if field.kind == "number" and self._source.lies_within(name, 0, 2**64):  # NumPy's cast wraps these
+            wide = f"CAST({field.sql} AS DECIMAL(38, 0))"
+            return f"CAST(CASE WHEN {wide} < {2**63} THEN {wide} ELSE {wide} - {2**64} END AS BIGINT)"
         return self._db.text_number.format(self._db.exact_text.format(field.sql))
 
 

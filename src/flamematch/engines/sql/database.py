@@ -14,7 +14,8 @@ import pyarrow as pa
 
 from flamematch.errors import DatabaseError, InputError
 
-Family = Literal["integer", "float", "boolean", "date", "duration", "text", "nested"]
+# A "long" is a whole number that may pass 64 bits, and a "decimal" an exact one that may have a fraction.
+Family = Literal["integer", "long", "decimal", "float", "boolean", "date", "duration", "text", "nested"]
 
 _CELLS_PER_BATCH = 1 << 22
 _LOG = logging.getLogger("flamematch.sql")
@@ -33,6 +34,7 @@ class StoredTable(NamedTuple):
     columns: list[StoredColumn]
     selectors: list[str]  # how a query names each column
     row_order: str | None = None  # an expression that rises with the rows, if the table has one
+    is_steady: bool = False  # it stores its rows, and reading them again is cheaper than a copy
 
 
 class Database(ABC):
@@ -51,6 +53,7 @@ class Database(ABC):
     scans_single_columns: ClassVar[bool] = False  # so cheaply that a statement for each is the fastest way
     semi_join: ClassVar[str] = "WHERE EXISTS (SELECT 1 FROM {0} WHERE {1})"
     cheap_rows: ClassVar[int] = 50_000  # so many are grouped sooner than a filter for them is planned and run
+    digests_any_type: ClassVar[bool] = True  # as it is stored, and whatever the session's settings
     holds_user_tables = True
 
     def __init__(self) -> None:
@@ -59,6 +62,8 @@ class Database(ABC):
         self._values: list[Any] = []
         self._tables: set[str] = set()
         self._is_closed = False
+        self._is_handed_over = False
+        self.on_close: Callable[[], object] = lambda: None  # gives a borrowed connection back to its pool
 
     @abstractmethod
     def find_table(self, parts: Sequence[str]) -> StoredTable | None:
@@ -76,6 +81,17 @@ class Database(ABC):
 
     @abstractmethod
     def _execute(self, statement: str) -> None: ...
+
+    @abstractmethod
+    def digest(self, expressions: Sequence[str]) -> str:
+        """A number of at most 32 bits that stands for these values, so that its sum is a checksum of the rows."""
+
+    def rehearse(self, query: str) -> None:  # noqa: B027
+        """Fail now if the query would fail, where its failure would cost the user's transaction."""
+
+    def hand_over(self) -> None:
+        """The run is over, so from now on the user may do anything with the session between our steps."""
+        self._is_handed_over = True
 
     def adopt(self, source: Any) -> StoredTable | None:
         """An object of the database's own client as a table, if it is one."""
@@ -159,10 +175,16 @@ class Database(ABC):
             return
         try:
             with suppress(DatabaseError):  # a lost session has taken its temporary tables with it
-                self.drop(*self._tables)
+                self._clear()
         finally:
             self._is_closed = True
             self._disconnect()
+            self.on_close()
+
+    def _clear(self) -> None:
+        for table in list(self._tables):
+            with suppress(DatabaseError):
+                self.drop(table)
 
     def _disconnect(self) -> None:  # noqa: B027 (a borrowed session stays open)
         """Close what the dialect itself opened."""

@@ -1,5 +1,6 @@
 """Has the database write a result table by itself."""
 
+import re
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -43,6 +44,8 @@ def export(
 
 
 def _check_free(db: Database, name: Any) -> None:
+    if re.search(r"://|password\s*=", str(name)):  # not quoted back, since it may hold a password
+        raise InputError("The destination is an address. Export to a table's name, or to a .parquet file.")
     if not isinstance(name, str) or not db.holds_user_tables:
         raise InputError(
             f"{str(name)!r} must be a .parquet file. For a table, give its name as text, "
@@ -64,9 +67,11 @@ def _index(source: SqlSource, id_column: Hashable) -> Iterator[tuple[list[tuple[
         finally:
             source.db.drop(table)
     elif id_column is None or not source.has_positions:
-        yield [(id_column, "pos" if id_column is None else "id")], ""
+        yield [(id_column, "pos" if id_column is None else source.exact_ids(id_column, "id"))], ""
     else:
-        ids = f"SELECT pos AS place, {source.fields[id_column].sql} AS id FROM {source.relation}"
+        source.check_unchanged()
+        exact = source.exact_ids(id_column, source.fields[id_column].sql)
+        ids = f"SELECT pos AS place, {exact} AS id FROM {source.relation}"
         yield [(id_column, "id")], f" JOIN ({ids}) AS labels ON place = pos"
 
 

@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from decimal import Decimal
 from typing import Any, Literal
+
+import pandas as pd
 
 from flamematch.core.source import Kind
 from flamematch.engines.sql.database import Database, Family, StoredColumn
@@ -33,9 +36,9 @@ class Field:
 def plain_field(family: Family, sql: str) -> Field:
     """A column that already holds its dates and durations as microseconds, and its booleans as 0 and 1."""
     match family:
-        case "integer":
+        case "integer" | "long":
             return Field("number", "integer", sql, int)
-        case "float":
+        case "float" | "decimal":
             return Field("number", "float", sql)
         case "boolean":
             return Field("category", "integer", sql, bool)
@@ -49,10 +52,23 @@ def plain_field(family: Family, sql: str) -> Field:
 def stored_field(db: Database, column: StoredColumn, sql: str) -> Field:
     """A column of any type that the database has."""
     nan = db.as_double("'NaN'")  # equal to itself in all three databases
+    double = f"nullif({db.as_double('{0}')}, {nan})"
     templates: dict[Family, str] = db.microseconds | {
-        "float": f"nullif({db.as_double('{0}')}, {nan})",
+        "float": double,
         "boolean": "CAST({0} AS INTEGER)",
         "text": db.exact_text,
+        "nested": db.exact_text,
     }
-    template = column.template or templates.get(column.family, "{0}")
+    template = (
+        double if column.family == "decimal" else column.template or templates.get(column.family, "{0}")
+    )
     return replace(plain_field(column.family, template.format(sql)), declared=column.declared)
+
+
+def whole_numbers(texts: pd.Series) -> pd.Series:
+    """Exactly, in the narrowest of pandas's types that holds them."""
+    numbers = pd.Series([None if pd.isna(t) else int(Decimal(t)) for t in texts], texts.index, object)
+    known = numbers.dropna()
+    if len(known) and not -(2**63) <= known.min() <= known.max() < 2**63:
+        return numbers
+    return numbers.astype("int64" if len(known) == len(numbers) else "Int64")

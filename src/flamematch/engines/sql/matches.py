@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from flamematch.core.protocols import Status
 from flamematch.core.terms import Term
 from flamematch.engines.sql.coding import Units
 from flamematch.engines.sql.exporting import export
+from flamematch.engines.sql.fields import whole_numbers
 from flamematch.engines.sql.relation import SqlRelation, pages
 from flamematch.engines.sql.source import SqlSource
 
@@ -23,6 +23,7 @@ class SqlMatches:
         self._found, self._n_groups = found, n_groups
         self._traits = {f"x{j}": sql for j, sql in enumerate(units.codes)} | {s: s for s in units.scores}
         self._columns = {"unit": "pos", "treated": "t", "outcome": "y", "group": "grp"} | self._traits
+        self._db.hand_over()
         self._finalizer = weakref.finalize(self, self._db.close)
 
     @cached_property
@@ -84,6 +85,8 @@ def _labels(source: SqlSource, units: Units, page: range) -> pd.Index:
     if source.has_positions:
         return pd.RangeIndex(page.start, page.stop)
     chosen = f"pos BETWEEN {page.start} AND {page.stop - 1}"
-    ids = source.db.frame(f"SELECT id FROM {units.table} WHERE {chosen} ORDER BY pos")["id"]
-    is_number = source.fields[units.plan.id_column].kind == "number"
-    return pd.Index(ids.astype(np.int64) if is_number else ids, name=units.plan.id_column)
+    name = units.plan.id_column
+    listed = f"{source.exact_ids(name, 'id')} AS label"
+    ids = source.db.frame(f"SELECT {listed} FROM {units.table} WHERE {chosen} ORDER BY pos")["label"]
+    is_spelt_out = source.fields[name].kind == "number" and ids.dtype.kind != "i"
+    return pd.Index(whole_numbers(ids) if is_spelt_out else ids, name=name)

@@ -13,7 +13,9 @@ from flamematch.core.source import ColumnSummary
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.fields import Field
 from flamematch.engines.sql.queries import batched, grouped_by_each
+from flamematch.errors import InputError
 
+_CALENDAR = (-62_135_596_800 * 10**6, 253_402_300_800 * 10**6)  # Python's, in microseconds since 1970
 _FEW_VALUES = 1_024  # columns with no more are counted together, before anyone asks
 _COLUMNS_PER_SUMMARY = 256  # at four figures each, within PostgreSQL's 1,664 in a select list
 
@@ -34,6 +36,7 @@ class SqlSource(ABC):
         self.label_codes: Mapping[Any, Mapping[Any, Any]] = {}
         self.fields: dict[Hashable, Field] = {}
         self._counts: dict[Hashable, dict[Any, int]] = {}
+        self._ranges: dict[Hashable, tuple[Any, Any]] = {}  # exact, unlike a summary's
 
     @abstractmethod
     def _stage(self, names: Sequence[Hashable]) -> list[Field]:
@@ -42,6 +45,20 @@ class SqlSource(ABC):
     @abstractmethod
     def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
         """The user's columns, a page of positions at a time or else whole. `units` has `pos` and `id`."""
+
+    def check_unchanged(self) -> None:  # noqa: B027 (an upload cannot change)
+        """Refuse if `relation` no longer has the rows that were summarised."""
+
+    def lies_within(self, name: Hashable, low: int, high: int) -> bool:
+        """Whether a column of numbers starts at `low` or later, and stops before `high`."""
+        return low <= self._ranges[name][0] and self._ranges[name][1] < high
+
+    def exact_ids(self, name: Hashable, sql: str) -> str:
+        """The ids in a type that no client or file rounds: BIGINT if they fit, and otherwise text."""
+        if self.fields[name].kind != "number":
+            return sql
+        fits = self.lies_within(name, -(2**63), 2**63)
+        return f"CAST({sql} AS BIGINT)" if fits else self.db.exact_text.format(sql)
 
     def summaries(self, names: Sequence[Hashable]) -> list[ColumnSummary]:
         self.fields = dict(zip(names, self._stage(names), strict=True))
@@ -69,6 +86,9 @@ class SqlSource(ABC):
             if field.kind == "category" or not present:
                 summaries[name] = ColumnSummary(field.kind, present, n_values, declared=field.declared)
                 continue
+            self._ranges[name] = low, high
+            if field.kind == "date" and field.per_unit == 10**6 and not self.lies_within(name, *_CALENDAR):
+                raise InputError(f"The column {name!r} has dates outside the years 1 to 9999. Leave it out.")
             low, high = float(low) / field.per_unit, float(high) / field.per_unit
             whole = field.kind == "number" and not fractions and math.isfinite(high - low)
             summaries[name] = ColumnSummary(field.kind, present, n_values, whole, low, high)
@@ -118,4 +138,6 @@ class SqlSource(ABC):
         wanted = db.upload(pa.table({"place": ranks.astype(np.int64)}))
         found = dict(db.rows(f"SELECT place, x FROM {ranked} JOIN {wanted} USING (place)"))
         db.drop(ranked, wanted)
+        if len(found) < len(set(ranks.tolist())):
+            self.check_unchanged()
         return np.array([found[rank] for rank in ranks.tolist()], float)

@@ -2,16 +2,29 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
-from flamematch.engines.sql.database import Database, StoredTable
-from flamematch.engines.sql.fields import Field, stored_field
+from flamematch.engines.sql.database import Database, StoredColumn, StoredTable
+from flamematch.engines.sql.fields import Field, stored_field, whole_numbers
+from flamematch.engines.sql.queries import batched
 from flamematch.engines.sql.source import SqlSource
+from flamematch.errors import DatabaseError
+
+_COLUMNS_PER_SCAN = 500
+_CHANGED = (
+    "The data has changed since the run began to read it, or gives other rows each time that it is read, "
+    "so its rows are no longer the run's units. Copy it to a table that stays still, and match that."
+)
 
 
 class TableSource(SqlSource):
-    """Its columns are renamed c0, c1, ..., so that no name of the user's meets one of ours."""
+    """Its columns are renamed c0, c1, ..., so that no name of the user's meets one of ours.
+
+    The run works on a snapshot of the columns in use, unless the table is cheaper to read again. Whatever is
+    read from the table later must give the checksum that those columns had at first.
+    """
 
     def __init__(
         self,
@@ -27,17 +40,63 @@ class TableSource(SqlSource):
         self._missing_texts, self._missing_numbers = missing_texts, missing_numbers
         self._stored = {column.name: (column, f"c{i}") for i, column in enumerate(table.columns)}
         selected = [f"{selector} AS c{i}" for i, selector in enumerate(table.selectors)]
-        self.has_positions = by_position
+        self.has_positions, self._is_copied = by_position, not table.is_steady
         self.has_gaps = by_position and table.row_order == "rowid"
         if by_position:
             selected.append(f"{table.row_order} AS pos")
-        self.relation = f"(SELECT {', '.join(selected)} FROM {table.sql}) AS source"
+        self.relation = self._live = f"(SELECT {', '.join(selected)} FROM {table.sql}) AS source"
+        self._rehearse([])
         self.n_rows = db.rows(f"SELECT count(*) FROM {self.relation}")[0][0]
+        self._checksum: tuple[int, int] | None = None
+
+    def _rehearse(self, aliases: Sequence[str]) -> None:
+        if self._is_copied:
+            self.db.rehearse(f"SELECT {', '.join(aliases) or 1} FROM {self._live}")
 
     def _stage(self, names: Sequence[Hashable]) -> list[Field]:
-        return [self._without_declared_missing(stored_field(self.db, *self._stored[str(n)])) for n in names]
+        db, used = self.db, [self._stored[str(name)] for name in names]
+        self._used = [alias for _, alias in used]
+        if self._is_copied:
+            self._rehearse(self._used)
+            snapshot = db.create("snapshot", f"SELECT {', '.join(self._used)} FROM {self._live}")
+            self.relation = f"{snapshot} AS source"
+            self.n_rows = db.rows(f"SELECT count(*) FROM {snapshot}")[0][0]
+        compared = [alias if db.digests_any_type else stored_field(db, c, alias).sql for c, alias in used]
+        self._digest = db.digest([*compared, *["source.pos"] * self.has_positions])
+        if not self._is_copied:
+            self._remember()
+        self._find_long_numbers([column for column, _ in used if column.family == "decimal"])
+        return [self._field(str(name)) for name in names]
 
-    def _without_declared_missing(self, field: Field) -> Field:
+    def _remember(self) -> None:
+        self._checksum = self._summed()
+        if self._checksum[0] != self.n_rows:
+            raise DatabaseError(_CHANGED)
+
+    def _summed(self) -> tuple[int, int]:
+        n_rows, total = self.db.rows(f"SELECT count(*), sum({self._digest}) FROM {self.relation}")[0]
+        return n_rows, int(total or 0)
+
+    def check_unchanged(self) -> None:
+        if not self._is_copied and self._summed() != self._checksum:
+            raise DatabaseError(_CHANGED)
+
+    def _find_long_numbers(self, decimals: Sequence[StoredColumn]) -> None:
+        """A type that allows fractions may hold ids, which doubles would round."""
+        for some in batched(decimals, _COLUMNS_PER_SCAN):
+            exact = {c.name: (c.template or "{0}").format(self._stored[c.name][1]) for c in some}
+            figures: dict[Hashable, list[str]] = {
+                name: [f"max(abs({x}))", f"count(CASE WHEN {x} <> floor({x}) THEN 1 END)"]
+                for name, x in exact.items()
+            }
+            for column, (most, fractions) in zip(some, self._aggregate(figures).values(), strict=True):
+                if not fractions and 2**53 <= (most or 0) < 10**38:
+                    template = f"CAST({column.template or '{0}'} AS DECIMAL(38, 0))"
+                    whole = column._replace(family="long", template=template)
+                    self._stored[column.name] = whole, self._stored[column.name][1]
+
+    def _field(self, name: str) -> Field:
+        field = stored_field(self.db, *self._stored[name])
         declared: Sequence[str | float] = ()
         if field.kind == "number" and field.per_unit == 1:
             declared = list(map(float, self._missing_numbers))
@@ -49,20 +108,80 @@ class TableSource(SqlSource):
         return replace(field, sql=f"CASE WHEN {field.sql} NOT IN ({listed}) THEN {field.sql} END")
 
     def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
-        selected = [alias for _, alias in self._stored.values()]
-        if self._missing_texts:
-            pairs = zip(self._stage(self.columns), selected, strict=True)
-            selected = [
-                f"CASE WHEN {field.sql} IS NOT NULL THEN {alias} END AS {alias}" for field, alias in pairs
-            ]
-        listed = ", ".join(selected)
+        if self._is_copied and len(self._used) == len(self._stored):
+            yield from self._pages(self.relation, units, pages, id_column, [])
+            return
+        self._rehearse([alias for _, alias in self._stored.values()])
+        self._checksum = self._checksum or self._summed()
+        total = 0
+        for frame in self._pages(self._live, units, pages, id_column, [f"{self._digest} AS digest"]):
+            total += int(frame.iloc[:, -1].sum())
+            yield frame.iloc[:, :-1]
+        if total != self._checksum[1]:
+            raise DatabaseError(_CHANGED)
+
+    def _pages(
+        self, relation: str, units: str, pages: Sequence[range], id_column: Hashable, more: Sequence[str]
+    ) -> Iterator[pd.DataFrame]:
+        listed = ", ".join([*(f"{self._shown(name)} AS r{i}" for i, name in enumerate(self._stored)), *more])
         link = "source.pos" if self.has_positions else self.fields[id_column].sql
         for page in pages:
             chosen = f"BETWEEN {page.start} AND {page.stop - 1}"
-            query = f"SELECT {listed} FROM {self.relation} WHERE pos {chosen} ORDER BY pos"
+            query = f"SELECT {listed} FROM {relation} WHERE pos {chosen} ORDER BY pos"
             if self.has_gaps or not self.has_positions:
                 query = (
-                    f"SELECT {listed} FROM {self.relation} JOIN {units} AS u ON u.id = {link} "
+                    f"SELECT {listed} FROM {relation} JOIN {units} AS u ON u.id = {link} "
                     f"WHERE u.pos {chosen} ORDER BY u.pos"
                 )
-            yield self.db.frame(query).set_axis(self.columns, axis=1)
+            frame = self.db.frame(query)
+            if len(frame) != len(page):
+                raise DatabaseError(_CHANGED)
+            for i, (column, _) in enumerate(self._stored.values()):
+                if column.family == "long":
+                    frame[f"r{i}"] = whole_numbers(frame[f"r{i}"])
+                elif isinstance(frame[f"r{i}"].dtype, pd.DatetimeTZDtype):  # in the session's zone so far
+                    frame[f"r{i}"] = frame[f"r{i}"].dt.tz_convert("UTC")
+            yield frame.set_axis([*self.columns, *more], axis=1)
+
+    def _shown(self, name: str) -> str:
+        """The column in its own type, less what counts as missing."""
+        (column, alias), sql = self._stored[name], self._field(name).sql
+        if column.family == "long":
+            return self.db.exact_text.format(sql)
+        if self._missing_texts or column.family == "date":
+            return f"CASE WHEN {sql} IS NOT NULL THEN {alias} END"
+        return alias
+
+
+class FileSource(TableSource):
+    """Files tell when they were last written, which spares the checksum's scans."""
+
+    def __init__(
+        self,
+        db: Database,
+        table: StoredTable,
+        missing_texts: Sequence[str],
+        missing_numbers: Sequence[float],
+        paths: Sequence[Path],
+    ) -> None:
+        self._paths = paths
+        self._versions = self._current_versions()
+        super().__init__(db, table, missing_texts, missing_numbers, by_position=True)
+
+    def _current_versions(self) -> list[tuple[int, ...]]:
+        try:
+            return [(s.st_ino, s.st_size, s.st_mtime_ns) for s in map(Path.stat, self._paths)]
+        except OSError:
+            raise DatabaseError(_CHANGED) from None
+
+    def _remember(self) -> None:
+        self.check_unchanged()
+
+    def check_unchanged(self) -> None:
+        if self._current_versions() != self._versions:
+            raise DatabaseError(_CHANGED)
+
+    def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
+        self.check_unchanged()
+        yield from self._pages(self.relation, units, pages, id_column, [])
+        self.check_unchanged()

@@ -99,7 +99,11 @@ class StreamUpload(SqlSource):
         fields = []
         for name in map(str, names):
             place = self._schema.get_field_index(name)
-            field = plain_field(family_of(self._schema.field(place).type), f"c{place}")
+            type_, sql = self._schema.field(place).type, f"c{place}"
+            family = family_of(type_)
+            if pa.types.is_decimal128(type_) and type_.scale == 0:  # sent as text
+                family, sql = "long", f"CAST({sql} AS DECIMAL(38, 0))"
+            field = plain_field(family, self.db.exact_text.format(sql) if family == "text" else sql)
             if name in self._declared:
                 field = replace(field, kind="category", declared=tuple(self._declared[name]))
             fields.append(field)
@@ -117,7 +121,7 @@ class StreamUpload(SqlSource):
         family, array = family_of(field.type), pa.array(column, from_pandas=True)
         if family in ("date", "duration"):
             array = array.cast(pa.int64()).cast(_in_microseconds(_value_type(field.type)))
-        elif family in ("integer", "float", "boolean"):
+        elif family in ("integer", "float", "boolean") or pa.types.is_decimal(field.type):
             array = array.cast(_value_type(field.type))
         if field.name in self._declared:
             return pd.Categorical(array.to_pandas(), list(self._declared[field.name]), field.type.ordered)

@@ -1,11 +1,9 @@
-"""DuckDB, in a private instance or on the user's connection."""
+"""DuckDB, on the user's connection. It has no savepoints: a statement that fails aborts their transaction."""
 
 import glob
 import re
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
 import duckdb
@@ -13,19 +11,23 @@ import pandas as pd
 import pyarrow as pa
 
 from flamematch.engines.sql.database import Database, Family, StoredColumn, StoredTable, first_line
+from flamematch.engines.sql.dialects.duck_catalog import find_entries, new_table_name
 from flamematch.engines.sql.dialects.sender import Sender
-from flamematch.errors import DatabaseError, InputError
-from flamematch.options import Options
 
 _FAMILIES: dict[str, Family] = {
     r".*\]|(STRUCT|MAP|UNION)\(.*": "nested",
-    r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL\(\d+,0\)": "integer",
-    r"FLOAT|DOUBLE|DECIMAL.*": "float",
+    r"U?(TINY|SMALL|BIG)INT|U?INTEGER": "integer",
+    r"U?HUGEINT|DECIMAL\(\d+,0\)": "long",
+    r"DECIMAL.*": "decimal",
+    r"FLOAT|DOUBLE": "float",
     r"BOOLEAN": "boolean",
     r"DATE|TIMESTAMP.*": "date",
     r"INTERVAL": "duration",
 }
-_ATTACHED = "flamematch_file"
+_QUOTED_OR_SORTED = re.compile(r"""("[^"]*"|'[^']*')|ORDER BY ([\w.]++(?:, [\w.]++)*+)(?! (?:ASC|DESC)|\()""")
+# The prefixes of closed runs whose tables may remain, as when a rollback undoes their DROP. A later run drops them.
+_ENDED: set[str] = set()
+_IN_USE: list[duckdb.DuckDBPyConnection] = []
 
 
 class DuckDB(Database):
@@ -48,33 +50,48 @@ class DuckDB(Database):
         self._connection = connection
         self._registered: set[str] = set()
         self._sender = Sender(connection.interrupt)
+        self._known_state: bool | None = None
+
+    def _is_in_transaction(self) -> bool:
+        """Outside one, each statement has a transaction of its own."""
+        if self._known_state is None or self._is_handed_over:
+            first, second = (self._connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
+            self._known_state = first == second
+        return self._known_state
+
+    def _would_cost_work(self) -> bool:
+        with self._explaining():
+            return self._is_in_transaction()
 
     def find_table(self, parts: Sequence[str]) -> StoredTable | None:
-        table = self.qualified(parts)
-        # Unlike a SELECT, this never takes the name for a file or for a Python variable.
-        listing = f"SELECT name, type FROM pragma_table_info({self.bind(table)})"
+        entries = find_entries(self, parts)
+        if not entries:
+            return None
+        table = self.qualified(entries[0].parts if len(entries) == 1 else parts)
         with self._explaining():
-            try:
-                described = self._send(listing)
-            except (duckdb.CatalogException, duckdb.BinderException):
-                return None
-            names = [name for name, _ in described]
-            try:
-                self._send(f"SELECT rowid FROM {table} LIMIT 0")
-                has_rowid = "rowid" not in map(str.lower, names)
-            except duckdb.BinderException:  # a view
-                has_rowid = False
-        columns = [self._describe(table, name, type_) for name, type_ in described]
-        return StoredTable(table, columns, list(map(self.quote, names)), "rowid" if has_rowid else None)
+            relation = self._connection.sql(f"SELECT * FROM {table}")  # only bound, which aborts nothing
+            names, types = relation.columns, relation.types
+        is_table = all(entry.is_table for entry in entries)
+        row_order = "rowid" if is_table and "rowid" not in map(str.lower, names) else None
+        columns = list(map(_describe, names, types))
+        return StoredTable(table, columns, list(map(self.quote, names)), row_order, is_table)
 
-    def _describe(self, table: str, name: str, type_: str) -> StoredColumn:
-        for pattern, family in _FAMILIES.items():
-            if re.fullmatch(pattern, type_, re.S):
-                return StoredColumn(name, family)
-        if type_.startswith("ENUM("):
-            labels = self.rows(f"SELECT enum_range(first({self.quote(name)})) FROM {table}")[0][0]
-            return StoredColumn(name, "text", tuple(labels))
-        return StoredColumn(name, "text")
+    def rehearse(self, query: str) -> None:
+        """On a second connection, which sees what is committed."""
+        if not self._would_cost_work():
+            return
+        with self._explaining(), self._connection.cursor() as other:
+            sender = Sender(other.interrupt)
+            try:
+                with suppress(duckdb.CatalogException, duckdb.BinderException):
+                    sender.run(
+                        lambda: other.execute(f"SELECT max(hash(*COLUMNS(*))) FROM ({query})").fetchall()
+                    )
+            finally:
+                sender.close()
+
+    def digest(self, expressions: Sequence[str]) -> str:
+        return f"CAST(hash(hash({', '.join(expressions)})) >> 32 AS BIGINT)"
 
     def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:
         """A table in memory is scanned where it lies. A stream is stored, and spills like any table."""
@@ -91,10 +108,15 @@ class DuckDB(Database):
     def fingerprint(self, expressions: list[str]) -> list[str]:
         return [f"hash({', '.join(expressions)})"]
 
-    def scan_parquet(self, path: str, n_columns: int) -> str:
+    def scan_parquet(self, path: str, n_columns: int) -> str | None:
+        if self._would_cost_work() or not self._reaches_files():
+            return None
         names = ", ".join(f"c{i}" for i in range(n_columns))
         file = self.bind(glob.escape(path))
         return f"read_parquet({file}, file_row_number = true, hive_partitioning = false) AS f ({names}, pos)"
+
+    def _reaches_files(self) -> bool:
+        return self.rows("SELECT current_setting('enable_external_access')")[0][0]
 
     def rows(self, query: str) -> list[tuple[Any, ...]]:
         with self._explaining():
@@ -105,18 +127,24 @@ class DuckDB(Database):
             return self._send(query, duckdb.DuckDBPyConnection.df)
 
     def write_parquet(self, query: str, names: Sequence[str], path: str) -> bool:
+        if self._would_cost_work() or not self._reaches_files():
+            return False
         if len(set(map(str.lower, names))) < len(names):
             return False  # DuckDB would rename one of two columns that differ only in case
         self._execute(f"COPY ({self._renamed(query, names)}) TO {self.bind(path)} (FORMAT parquet)")
         return True
+
+    def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
+        super().write_table(query, names, new_table_name(self, parts, in_transaction=self._would_cost_work()))
 
     def _execute(self, statement: str) -> None:
         with self._explaining():
             self._send(statement)
 
     def _send(self, statement: str, fetch: Callable[[Any], Any] = duckdb.DuckDBPyConnection.fetchall) -> Any:
-        text, values = self._with_values(statement, "${}".format)
-        return self._sender.run(lambda: fetch(self._connection.execute(text, values)))
+        text, values = self._with_values(_QUOTED_OR_SORTED.sub(_ascending, statement), "${}".format)
+        is_patient = self._is_in_transaction()  # to interrupt the statement would abort it
+        return self._sender.run(lambda: fetch(self._connection.execute(text, values)), is_patient)
 
     def _remove(self, table: str) -> None:
         """In this thread, since no other can be asked once the interpreter is exiting."""
@@ -126,6 +154,49 @@ class DuckDB(Database):
             else:
                 self._connection.execute(f"DROP TABLE IF EXISTS {table}")
 
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        _IN_USE.append(self._connection)
+        try:
+            with super()._explaining():
+                yield
+        finally:
+            _IN_USE.remove(self._connection)
+
+    def _clear(self) -> None:
+        if (
+            self._connection in _IN_USE
+        ):  # the garbage collector called, and we would take another run's answer
+            _ENDED.add(self._prefix)
+            return
+        with self._explaining():
+            try:
+                self._known_state = None
+                if self._is_in_transaction():
+                    _ENDED.add(self._prefix)
+                self._drop_leftovers()
+            except duckdb.TransactionException:
+                # Nothing in an aborted transaction can be saved, so an empty one can stand in for it.
+                self._connection.rollback()
+                self._drop_leftovers()
+                self._connection.begin()
+                with suppress(duckdb.Error):
+                    self._connection.execute("SELECT error('aborted')").fetchall()
+
+    def _drop_leftovers(self) -> None:
+        listing = (
+            "SELECT table_name, false FROM duckdb_tables() WHERE temporary "
+            "UNION ALL SELECT view_name, true FROM duckdb_views() WHERE temporary AND NOT internal"
+        )
+        for name, is_view in self._connection.execute(listing).fetchall():
+            prefix = name[: len(self._prefix)]
+            if prefix == self._prefix or prefix in _ENDED:
+                self._connection.execute(
+                    f"DROP {'VIEW' if is_view else 'TABLE'} temp.main.{self.quote(name)}"
+                )
+        for view in self._registered & self._tables:
+            self._connection.unregister(view)  # lets go of its Arrow table
+
     def _disconnect(self) -> None:
         self._sender.close()
 
@@ -134,63 +205,20 @@ class DuckDB(Database):
             return f"DuckDB needs more memory. Raise memory_limit, or lower threads. ({first_line(error)})"
         if isinstance(error, duckdb.ConnectionException):
             return "The connection to DuckDB is closed. Keep it open for as long as the result is in use."
+        if isinstance(error, duckdb.TransactionException) and "aborted" in str(error):
+            return "Your transaction in DuckDB has failed. Roll it back first."
+        if isinstance(error, duckdb.CatalogException) and self._prefix in first_line(error):
+            return "The run's temporary tables are gone from DuckDB, as after a rollback. Match again."
         return super()._explain(error)
 
 
-class PrivateDuckDB(DuckDB):
-    """An instance of our own, which spills to a folder of its own and sees the user's file as read-only."""
+def _describe(name: str, type_: Any) -> StoredColumn:
+    if type_.id == "enum":
+        return StoredColumn(name, "text", tuple(dict(type_.children)["values"]))
+    families = (family for pattern, family in _FAMILIES.items() if re.fullmatch(pattern, str(type_), re.S))
+    return StoredColumn(name, next(families, "text"))
 
-    def __init__(self, file: Path | None, options: Options) -> None:
-        if file is not None and not file.is_file():
-            raise InputError(f"There is no database file {file}.")
-        self._file = None if file is None else file.resolve()
-        self.holds_user_tables = file is not None
-        self._spill = tempfile.TemporaryDirectory(prefix="flamematch-")
-        config: dict[str, Any] = {"temp_directory": self._spill.name, "autoinstall_known_extensions": False}
-        if options.threads is not None:
-            config["threads"] = int(options.threads)
-        super().__init__(duckdb.connect(":memory:", config=config))
-        try:
-            self._execute("SET enable_progress_bar = false")
-            if options.memory_limit is not None:
-                self._limit_memory(options.memory_limit)
-            if file is not None:
-                self._attach("READ_ONLY")
-        except BaseException:
-            self.close()
-            raise
 
-    def _limit_memory(self, limit: object) -> None:
-        if not (isinstance(limit, str) and re.fullmatch(r"(?i)\s*\d+(\.\d+)?\s*[KMGT]i?B\s*", limit)):
-            raise InputError(f"memory_limit must be a size such as '2GB' or '500MB', not {limit!r}.")
-        self._execute(f"SET memory_limit = {self.bind(limit.strip())}")
-
-    def _attach(self, mode: str) -> None:
-        literal = str(self._file).replace("'", "''")  # ATTACH takes no bound value
-        try:
-            self._send(f"ATTACH '{literal}' AS {_ATTACHED} (TYPE duckdb, {mode}); USE {_ATTACHED}")
-        except duckdb.Error as error:
-            raise DatabaseError(
-                f"Cannot open {self._file} with DuckDB: {first_line(error)} "
-                "If you have it open already, give that connection as the engine."
-            ) from None
-
-    @contextmanager
-    def _writable(self) -> Iterator[None]:
-        detach = f"USE memory; DETACH DATABASE IF EXISTS {_ATTACHED}"
-        self._execute(detach)
-        try:
-            self._attach("READ_WRITE")
-            yield
-        finally:
-            self._execute(detach)
-            self._attach("READ_ONLY")
-
-    def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
-        with self._writable():
-            super().write_table(query, names, parts)
-
-    def _disconnect(self) -> None:
-        super()._disconnect()
-        self._connection.close()
-        self._spill.cleanup()
+def _ascending(found: re.Match[str]) -> str:
+    """The setting `default_order` decides what a bare ORDER BY means, and is the whole database's."""
+    return found[1] or f"ORDER BY {found[2].replace(',', ' ASC,')} ASC"

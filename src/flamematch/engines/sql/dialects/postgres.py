@@ -1,45 +1,45 @@
 """PostgreSQL, through psycopg."""
 
 import io
-import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar
-from urllib.parse import unquote
 
 import pandas as pd
 import psycopg
 import pyarrow as pa
 import pyarrow.csv
 from psycopg import errors
-from psycopg.conninfo import conninfo_to_dict
-from psycopg.pq import TransactionStatus
-from psycopg.rows import tuple_row
 
 from flamematch.engines.sql.database import Database, Family, StoredColumn, StoredTable, first_line
+from flamematch.engines.sql.dialects.postgres_session import Connection, Cursor, Session
+from flamematch.engines.sql.dialects.postgres_values import (
+    as_series,
+    column_types,
+    use_exact_loaders,
+    use_time_loaders,
+)
 from flamematch.engines.sql.uploads import with_signed_integers
-from flamematch.errors import DatabaseError, InputError
+from flamematch.errors import InputError
 
 _LONGEST_NAME = 63  # bytes; PostgreSQL cuts longer names short without an error
 _ROWS_PER_COPY = 1 << 16
 _FAMILIES: dict[str, Family] = {
     **dict.fromkeys(("int2", "int4", "int8"), "integer"),
-    **dict.fromkeys(("float4", "float8", "numeric"), "float"),
+    **dict.fromkeys(("float4", "float8"), "float"),
     **dict.fromkeys(("date", "timestamp", "timestamptz"), "date"),
     **dict.fromkeys(("json", "jsonb"), "nested"),
     "bool": "boolean",
     "interval": "duration",
 }
-# In force for our own statements only.
-_SETTINGS = {
-    "jit": "off",  # compiling the long expressions takes longer than running them
-    "enable_nestloop": "off",  # the planner cannot guess how many rows agree on a masked key
-    "default_statistics_target": "10",
-    "extra_float_digits": "3",  # floats arrive exactly
-}
+
+_Shape = tuple[str, tuple[Any, ...]]  # a table's purpose, and the types of its columns
 
 
 class PostgreSQL(Database):
+    """A transaction keeps its locks on a table even after DROP, so within the user's, tables are used again."""
+
     name = "postgresql"
     title = "PostgreSQL"
     failures = (psycopg.Error,)
@@ -52,30 +52,27 @@ class PostgreSQL(Database):
     quotient = "({0} / {1})"
     each_of = "unnest(ARRAY[{0}])"
     fence = " OFFSET 0"
+    digests_any_type = False
 
-    def __init__(self, engine: "str | psycopg.Connection[Any]") -> None:
+    def __init__(self, engine: str | Connection) -> None:
         super().__init__()
-        self._is_own = isinstance(engine, str)
-        self._connection = _connect(engine) if isinstance(engine, str) else engine
+        self._session = Session(engine)
+        self._layouts: dict[str, tuple[_Shape, list[str]]] = {}  # of the tables made in a user's transaction
+        self._spares: dict[_Shape, list[str]] = defaultdict(list)
+        try:
+            with self._explaining():
+                self._session.start()
+        except BaseException:
+            self._disconnect()
+            raise
 
     @contextmanager
-    def _cursor(self) -> Iterator["psycopg.RawCursor[Any]"]:
-        """In a transaction of its own, or in a savepoint of the user's, which a failure leaves usable."""
-        connection = self._connection
-        with self._explaining():
-            is_nested = connection.info.transaction_status != TransactionStatus.IDLE
-            with connection.transaction(), psycopg.RawCursor(connection, row_factory=tuple_row) as cursor:
-                names, before = list(_SETTINGS), None
-                if is_nested:
-                    current = "SELECT array(SELECT current_setting(n) FROM unnest($1::text[]) AS n)"
-                    before = cursor.execute(current, [names], prepare=False).fetchall()[0][0]
-                setting = "SELECT set_config(n, v, true) FROM unnest($1::text[], $2::text[]) AS s (n, v)"
-                cursor.execute(setting, [names, list(_SETTINGS.values())], prepare=False)
-                yield cursor
-                if is_nested:
-                    cursor.execute(setting, [names, before], prepare=False)
+    def _cursor(self) -> Iterator[Cursor]:
+        with self._explaining(), self._session.step() as cursor:
+            use_exact_loaders(cursor)
+            yield cursor
 
-    def _send(self, cursor: "psycopg.RawCursor[Any]", statement: str) -> "psycopg.RawCursor[Any]":
+    def _send(self, cursor: Cursor, statement: str) -> Cursor:
         return cursor.execute(*self._with_values(statement, "${}".format), prepare=False)
 
     def _execute(self, statement: str) -> None:
@@ -88,14 +85,17 @@ class PostgreSQL(Database):
 
     def frame(self, query: str) -> pd.DataFrame:
         with self._cursor() as cursor:
+            use_time_loaders(cursor)
             rows = self._send(cursor, query).fetchall()
             described = cursor.description or []
         columns = zip(*rows, strict=True) if rows else [()] * len(described)
-        return pd.DataFrame({c.name: _series(values) for c, values in zip(described, columns, strict=True)})
+        return pd.DataFrame({c.name: as_series(values) for c, values in zip(described, columns, strict=True)})
 
     def find_table(self, parts: Sequence[str]) -> StoredTable | None:
         table = self.qualified(parts)
-        if len(parts) > 2 or self.rows(f"SELECT to_regclass({self.bind(table)})")[0][0] is None:
+        if len(parts) > 2 and self.rows("SELECT CAST(current_database() AS text)") != [(parts[0],)]:
+            return None
+        if self.rows(f"SELECT to_regclass({self.bind(table)})")[0][0] is None:
             return None
         with self._cursor() as cursor:
             described = self._send(cursor, f"SELECT * FROM {table} LIMIT 0").description or []
@@ -109,9 +109,9 @@ class PostgreSQL(Database):
         for column in described:
             type_name, category, labels = types[column.type_code]
             family = "nested" if category in "AC" else _FAMILIES.get(type_name, "text")
-            is_whole = type_name == "numeric" and column.scale == 0
-            if is_whole:
-                columns.append(StoredColumn(column.name, "integer", template="nullif({0}, 'NaN')"))
+            if type_name == "numeric":
+                family = "long" if column.scale == 0 else "decimal"
+                columns.append(StoredColumn(column.name, family, template="nullif({0}, 'NaN')"))
             else:
                 columns.append(StoredColumn(column.name, family, tuple(labels)))
         return StoredTable(table, columns, [self.quote(column.name) for column in columns])
@@ -119,9 +119,11 @@ class PostgreSQL(Database):
     def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:
         table = self._new_name("upload")
         schema = with_signed_integers(batches.schema.empty_table()).schema
-        columns = ", ".join(f"{field.name} {_type_name(field.type)}" for field in schema)
+        types, is_nested = column_types(batches, schema), self._session.is_nested
+        columns = ", ".join(f"{name} {type_}" for name, type_ in zip(schema.names, types, strict=True))
         with self._cursor() as cursor:
-            self._send(cursor, f"CREATE TEMPORARY TABLE {table} ({columns})")
+            if not (is_nested and self._take_spare(cursor, table, ("upload", tuple(types)), schema.names)):
+                self._send(cursor, f"CREATE TEMPORARY TABLE {table} ({columns}){self._session.on_commit}")
             with cursor.copy(f"COPY {table} FROM STDIN (FORMAT csv, ENCODING 'UTF8')") as copy:
                 for batch in batches.to_reader(_ROWS_PER_COPY) if isinstance(batches, pa.Table) else batches:
                     text = io.BytesIO()
@@ -131,12 +133,55 @@ class PostgreSQL(Database):
         return table
 
     def create(self, purpose: str, query: str) -> str:
-        table = super().create(purpose, query)
-        self._execute(f"ANALYZE {table}")  # autovacuum cannot see temporary tables
+        table, is_nested = self._new_name(purpose), self._session.is_nested
+        with self._cursor() as cursor:
+            statement = f"CREATE TEMPORARY TABLE {table}{self._session.on_commit} AS\n{query}"
+            if is_nested:
+                columns = self._send(cursor, f"SELECT * FROM ({query}) AS q LIMIT 0").description or []
+                shape = purpose, tuple((column.type_code, column.type_display) for column in columns)
+                if self._take_spare(cursor, table, shape, [column.name for column in columns]):
+                    statement = f"INSERT INTO {table}\n{query}"
+            self._send(cursor, statement)
+            self._send(cursor, f"ANALYZE {table}")  # autovacuum cannot see temporary tables
+        return table
+
+    def _take_spare(self, cursor: Cursor, table: str, shape: _Shape, names: list[str]) -> bool:
+        """Empty a spare table of this shape, if there is one, and give it these names.
+
+        Under its old name, a rollback would leave it in use with its old rows.
+        """
+        self._layouts[table] = shape, names
+        while self._spares[shape]:
+            spare = self._spares[shape].pop()
+            old_names = self._layouts.pop(spare)[1]
+            if self._send(cursor, f"SELECT to_regclass('pg_temp.{spare}')").fetchall()[0][0] is None:
+                continue
+            pairs = [pair for pair in zip(old_names, names, strict=True) if pair[0] != pair[1]]
+            renames = [(old, f"spare_{i}") for i, (old, _) in enumerate(pairs)]  # a new name may be in use
+            renames += [(f"spare_{i}", new) for i, (_, new) in enumerate(pairs)]
+            steps = [f"RENAME {self.quote(old)} TO {self.quote(new)}" for old, new in renames]
+            altered = "".join(f"; ALTER TABLE {spare} {step}" for step in [*steps, f"RENAME TO {table}"])
+            self._send(cursor, f"TRUNCATE {spare}{altered}")
+            return True
+        return False
+
+    def without(self, table: str, gone: str) -> str:
+        if not self._session.is_nested:
+            return super().without(table, gone)
+        # Each level's copy would keep its file until the transaction ends.
+        self._execute(f"DELETE FROM {table} AS s USING {gone} AS g WHERE g.pos = s.pos")
         return table
 
     def _remove(self, table: str) -> None:
-        self._execute(f"DROP TABLE IF EXISTS pg_temp.{table}")
+        if table in self._layouts and self._session.is_nested:
+            spares = self._spares[self._layouts[table][0]]
+            spares += [table] * (table not in spares)
+        else:
+            self._execute(f"DROP TABLE IF EXISTS pg_temp.{table}")
+
+    def digest(self, expressions: Sequence[str]) -> str:
+        text = f"md5(CAST(ROW({', '.join(expressions)}) AS text))"
+        return f"CAST(CAST('x' || substr({text}, 1, 8) AS bit(32)) AS BIGINT)"
 
     def quote(self, name: str) -> str:
         if len(name.encode()) > _LONGEST_NAME:
@@ -145,67 +190,34 @@ class PostgreSQL(Database):
             )
         return super().quote(name)
 
-    def _disconnect(self) -> None:
-        if self._is_own:
-            self._connection.close()
+    def _clear(self) -> None:
+        with self._explaining():
+            self._session.drop_tables(self._prefix)
 
-    def close(self) -> None:
-        # The garbage collector may call while this thread is inside psycopg, and would wait on itself.
-        if self._is_own or self._connection.lock.locked():
-            self._tables.clear()  # they go with the session
-        super().close()
+    def _disconnect(self) -> None:
+        self._session.close()
 
     def _explain(self, error: Exception) -> str:
         reason = first_line(error)
-        if self._connection.closed:
+        if "statement pooling" in reason:
+            return f"A run needs a pooler in transaction or session mode, or a direct connection: {reason}"
+        if self._session.connection.closed:
             return f"The connection to PostgreSQL is closed or lost, and the run's temporary tables with it: {reason}"
         if isinstance(error, errors.ReadOnlySqlTransaction):
             return (
                 "PostgreSQL allows no new tables, not even temporary ones, in a read-only transaction or on a "
                 f"standby. Use a role that may only SELECT and create temporary tables instead. ({reason})"
             )
+        if isinstance(error, errors.TooManyColumns) or "row is too big" in reason:
+            return (
+                "There are too many columns for PostgreSQL, which allows 1,600 in a table and 8,160 bytes in a row. "
+                f"Name fewer with `covariates`, or use another engine. ({reason})"
+            )
         if isinstance(error, errors.UndefinedTable) and self._prefix in reason:
+            if self._session.on_commit:
+                return (
+                    "Behind a connection pooler such as PgBouncer, the run's temporary tables end with your "
+                    "transaction. Use the result before it ends, or match with no transaction open."
+                )
             return "The run's temporary tables are gone from PostgreSQL, as after a rollback. Match again."
         return super()._explain(error)
-
-
-def _series(values: Sequence[Any]) -> pd.Series:
-    """Whole numbers with gaps stay exact, as they do from DuckDB."""
-    has_gaps = None in values and type(next((v for v in values if v is not None), None)) is int
-    return pd.Series(values, dtype="Int64" if has_gaps else None if values else object)
-
-
-def _type_name(type_: pa.DataType) -> str:
-    if pa.types.is_integer(type_):
-        return f"int{max(type_.bit_width // 8, 2)}"
-    if pa.types.is_decimal(type_):
-        return f"numeric({type_.precision}, 0)"
-    return {pa.float32(): "float4", pa.float64(): "float8", pa.bool_(): "boolean"}.get(
-        type_, 'text COLLATE "C"'
-    )
-
-
-def _connect(url: str) -> "psycopg.Connection[Any]":
-    try:
-        conninfo_to_dict(url)
-    except psycopg.Error:
-        raise DatabaseError(
-            "The PostgreSQL address cannot be read. Write postgresql://user:password@host:port/database, "
-            "with special characters percent-encoded."
-        ) from None
-    try:
-        return psycopg.connect(
-            url, autocommit=True, client_encoding="UTF8", fallback_application_name="flamematch"
-        )
-    except psycopg.Error as error:
-        reason = _without_password(first_line(error), url)
-    raise DatabaseError(f"Cannot connect to PostgreSQL: {reason}")
-
-
-def _without_password(message: str, url: str) -> str:
-    """A password with an unescaped @ or / is taken for a host or a port, and its pieces may be quoted back."""
-    secrets = re.findall(r"^\w+://[^:/]*:(.*)@", url, re.S) + re.findall(r"password=([^&]*)", url)
-    pieces = {piece for secret in secrets for piece in re.split(r"[@/:?&=,]", secret) if piece}
-    for piece in sorted(pieces | set(map(unquote, pieces)), key=len, reverse=True):
-        message = re.sub(rf"(?<![^\W_]){re.escape(piece)}(?![^\W_])", "***", message)
-    return message

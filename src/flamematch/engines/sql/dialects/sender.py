@@ -5,7 +5,7 @@ that is waiting for one.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -18,11 +18,15 @@ class Sender:
         self._cancel = cancel
         self._thread = ThreadPoolExecutor(1, "flamematch-sql")
 
-    def run(self, work: Callable[[], T]) -> T:
+    def run(self, work: Callable[[], T], is_patient: bool = False) -> T:
+        """If patient, the first Ctrl-C waits for the statement to end, and only a second cancels it."""
         running = self._thread.submit(work)
         try:
-            while not wait([running], _PATIENCE).done:
-                pass
+            _await(running)
+        except KeyboardInterrupt:
+            if is_patient:
+                _await(running)
+            raise
         finally:
             while not running.done():  # again and again, since the statement may not have begun
                 self._cancel()
@@ -31,3 +35,8 @@ class Sender:
 
     def close(self) -> None:
         self._thread.shutdown(wait=False)
+
+
+def _await(running: Future[T]) -> None:
+    while not wait([running], _PATIENCE).done:
+        pass

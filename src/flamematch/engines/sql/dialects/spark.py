@@ -1,5 +1,7 @@
 """Spark SQL. A temporary table is a view of a checkpoint, which keeps a long search's plans short."""
 
+import re
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from itertools import accumulate
@@ -7,7 +9,6 @@ from typing import Any, ClassVar
 
 import pandas as pd
 import pyarrow as pa
-from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession, types
 from pyspark.sql.pandas.types import from_arrow_schema
@@ -16,11 +17,17 @@ from flamematch.engines.sql.database import Database, Family, StoredColumn, Stor
 from flamematch.engines.sql.dialects.sender import Sender, T
 from flamematch.engines.sql.uploads import with_signed_integers
 
+try:
+    from py4j.protocol import Py4JError
+except ImportError:  # a client for Spark Connect alone has no JVM to talk to
+    Py4JError = PySparkException
+
 _MOST_PIECES = 32  # of a table that grows, before they are joined into one
 _ROW_BITS = 33  # monotonically_increasing_id has the partition's number above these
 _EPOCH = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
 _FAMILIES: dict[Any, Family] = {
     types.IntegralType: "integer",
+    types.DecimalType: "decimal",
     types.FractionalType: "float",
     types.BooleanType: "boolean",
     (types.DateType, types.TimestampNTZType): "date",
@@ -43,11 +50,17 @@ class Spark(Database):
     quotient = "({0} DIV {1})"
     each_of = "explode(array({0}))"
     cheap_rows = 5_000_000
+    digests_any_type = False
 
     def __init__(self, session: SparkSession) -> None:
         super().__init__()
         self._session = session
         self._checkpoints: dict[str, list[DataFrame]] = {}
+        self._owners: dict[str, SparkSession] = {}  # a DataFrame's view is in the DataFrame's session
+        with self._explaining():
+            self._groups_by_ordinal = (
+                str(session.conf.get("spark.sql.groupByOrdinal", "true")).lower() == "true"
+            )
         # Spark Connect has no context, and tags its operations through the session.
         context = getattr(session, "sparkContext", None)
         self._add_tag = session.addTag if context is None else context.addJobTag
@@ -59,6 +72,9 @@ class Spark(Database):
 
         def tagged() -> T:
             self._add_tag(self._prefix)  # for the sender's thread only
+            # Spark Connect gives a checkpoint to the thread's active session, or else to the first ever made.
+            if isinstance(active := getattr(type(self._session), "_active_session", None), threading.local):
+                active.session = self._session
             return work()
 
         with self._explaining():
@@ -68,6 +84,8 @@ class Spark(Database):
         self._sender.close()
 
     def _plan(self, query: str) -> DataFrame:
+        if not self._groups_by_ordinal:
+            query = re.sub(r"GROUP BY 1(, \d+)*\b", "GROUP BY ALL", query)
         text, values = self._with_values(query, ":p{}".format)
         return self._session.sql(text, {f"p{n}": value for n, value in enumerate(values, 1)} or None)
 
@@ -92,8 +110,14 @@ class Spark(Database):
             return None
         view, selectors = self._new_name("source"), [f"c{i}" for i in range(len(source.columns))]
         with self._explaining():
-            source.toDF(*selectors).createTempView(view)
+            # Dropping a view uncaches every DataFrame that has the same rows, so this one has a column more.
+            self._owners[view] = source.sparkSession
+            source.toDF(*selectors).selectExpr("*", f"'{view}' AS run").createTempView(view)
             return StoredTable(view, list(map(_describe, source.schema.fields)), selectors)
+
+    def digest(self, expressions: Sequence[str]) -> str:
+        values = ", ".join(f"CAST({x} IS NULL AS INTEGER), {x}" for x in expressions)  # a NULL is skipped
+        return f"shiftrightunsigned(xxhash64({values}), 32)"
 
     def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:
         table = self._new_name("upload")
@@ -123,7 +147,7 @@ class Spark(Database):
         starts = accumulate((sizes.get(n, 0) for n in range(max(sizes, default=0))), initial=0)
         start = f"array({', '.join(f'{n}L' for n in starts)})[CAST({part} AS INTEGER)]"
         with self._explaining():
-            numbered = self._session.table(table).selectExpr(
+            numbered = self._checkpoints[table][0].selectExpr(
                 "*", f"{start} + (serial & {2**_ROW_BITS - 1}) AS {column}"
             )
             numbered.drop("serial").createOrReplaceTempView(table)
@@ -148,17 +172,29 @@ class Spark(Database):
 
     def _store(self, table: str, rows: DataFrame) -> None:
         pieces = self._checkpoints.setdefault(table, [])
-        pieces.append(self._run(rows.localCheckpoint))
-        whole = reduce(DataFrame.union, pieces)
+        self._checkpoint(rows, pieces)
+        whole = reduce(lambda first, second: first.union(second), pieces)
         if len(pieces) > _MOST_PIECES:
-            whole = self._run(whole.hint("rebalance").localCheckpoint)
-            self._checkpoints[table] = [whole]
-            _release(pieces)
+            self._checkpoint(whole.hint("rebalance"), pieces)
+            whole = pieces[-1]
+            _release(pieces[:-1])
+            del pieces[:-1]
         whole.createOrReplaceTempView(table)
+
+    def _checkpoint(self, rows: DataFrame, pieces: list[DataFrame]) -> None:
+        """Listed before it is filled, where Spark allows, so that a job that fails leaves no blocks."""
+
+        def fill() -> None:
+            is_classic = "_jdf" in vars(rows)
+            pieces.append(rows.localCheckpoint(eager=not is_classic))
+            if is_classic:
+                _blocks(pieces[-1]).count()
+
+        self._run(fill)
 
     def _remove(self, table: str) -> None:
         with self._explaining():
-            self._session.catalog.dropTempView(table)
+            self._owners.pop(table, self._session).catalog.dropTempView(table)
             _release(self._checkpoints.pop(table, []))
 
     def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
@@ -174,7 +210,11 @@ def _release(checkpoints: Sequence[DataFrame]) -> None:
     """PySpark has no call for this. Spark Connect, which has no `_jdf`, frees them when Python lets go."""
     for checkpoint in checkpoints:
         if "_jdf" in vars(checkpoint):
-            checkpoint._jdf.queryExecution().analyzed().rdd().unpersist(False)
+            _blocks(checkpoint).unpersist(False)
+
+
+def _blocks(checkpoint: DataFrame) -> Any:
+    return checkpoint._jdf.queryExecution().analyzed().rdd()
 
 
 def _describe(field: types.StructField) -> StoredColumn:
@@ -182,6 +222,6 @@ def _describe(field: types.StructField) -> StoredColumn:
     if isinstance(type_, types.TimestampType):  # an instant, whatever the session's time zone
         return StoredColumn(field.name, "date", template="unix_micros({0})")
     if isinstance(type_, types.DecimalType) and type_.scale == 0:
-        return StoredColumn(field.name, "integer")
+        return StoredColumn(field.name, "long")
     families = (family for kinds, family in _FAMILIES.items() if isinstance(type_, kinds))
     return StoredColumn(field.name, next(families, "text"))

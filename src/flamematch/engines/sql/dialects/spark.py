@@ -199,7 +199,7 @@ class Spark(Database):
 
     def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
         table = self.qualified(parts)
-        self._run(lambda: self._plan(query).toDF(*names).write.mode("errorifexists").saveAsTable(table))
+        self._run(lambda: self._plan(query).toDF(*names).write.mode("error").saveAsTable(table))
 
     def quote(self, name: str) -> str:
         super().quote(name)

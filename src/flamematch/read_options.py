@@ -1,19 +1,23 @@
 """Overrides for whatever the reader would otherwise guess. Standard library only: `--help` imports it."""
 
+import csv
 import io
+import re
 import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from flamematch.errors import InputError, show, suggest
 
-FORMATS = ("csv", "parquet", "feather", "excel", "stata", "spss", "sas")
+FORMATS = ("csv", "parquet", "feather", "excel", "stata", "spss", "sas", "r")
+EVERY_COLUMN = "*"  # as a key of missing_values
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
 
 
 def _option(default: object, text: str) -> Any:
-    return field(default=default, metadata={"help": text})
+    return field(default=default, hash=False, metadata={"help": text})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +37,13 @@ class ReadOptions:
     data_line: int | None = _option(None, "The first line of data, counting from 1.")
     footer_rows: int | None = _option(None, "Rows to skip at the end. Default: totals and footnotes.")
     column_names: tuple[str, ...] = _option((), "Names for the columns of a file that has no header.")
-    sheet: str | None = _option(None, "The sheet of a workbook, or the file within a zip archive.")
-    missing_values: tuple[str, ...] | None = _option(
-        None, "Values that mean missing, such as -99. Among text they replace the usual spellings."
+    sheet: str | None = _option(
+        None, "A workbook's sheet, an R file's data frame, or a file in a zip archive."
+    )
+    missing_values: tuple[str, ...] | Mapping[str, tuple[str, ...]] | None = _option(
+        None,
+        "Values that mean missing: by column, as in smoker=7,9, or for all columns, as in -99. "
+        "Among text, a list for all columns replaces the usual spellings.",
     )
     date_order: str | None = _option(None, "The order of dates like 01/02/2024: dmy, mdy or ymd.")
     text_columns: tuple[str, ...] = _option((), "Columns to keep as text, with every spelling apart.")
@@ -63,9 +71,11 @@ class ReadOptions:
     def _settle_spellings(self) -> None:
         """Accept a list or a lone value for a tuple, a number for a sheet, and a delimiter's name."""
         for name in ("column_names", "missing_values", "text_columns", "number_columns"):
-            if (given := getattr(self, name)) is not None:
-                listed = [given] if isinstance(given, str | int | float) else given
-                object.__setattr__(self, name, tuple(map(str, listed)))
+            given = getattr(self, name)
+            if name == "missing_values" and isinstance(given, Mapping):
+                object.__setattr__(self, name, {str(column): _texts(own) for column, own in given.items()})
+            elif given is not None:
+                object.__setattr__(self, name, _texts(given))
         if self.sheet is not None:
             object.__setattr__(self, "sheet", str(self.sheet))
         if self.delimiter in _DELIMITER_NAMES:
@@ -89,17 +99,38 @@ class ReadOptions:
             raise InputError(f"data_line ({self.data_line}) must be after header_line ({self.header_line}).")
 
 
+def _texts(given: Any) -> tuple[str, ...]:
+    is_lone = isinstance(given, str) or not isinstance(given, Iterable)
+    return tuple(map(str, [given] if is_lone else given))
+
+
 def _can_delimit(character: str) -> bool:
     return len(character) == 1 and character.isascii() and character not in '"\r\n\0'
 
 
-def how(name: str, value: str | int | list[str]) -> str:
+def how(name: str, value: str | int | list[str] | Mapping[str, Sequence[object]]) -> str:
     """An option as it is written in Python and on the command line, for messages."""
     flag = name.replace("_", "-")
     if value is False:
         return f"ReadOptions({name}=False) or --no-{flag}"
-    typed = ",".join(value) if isinstance(value, list) else str(value)
+    if isinstance(value, Mapping):
+        value = {column: list(map(_bare_if_number, own)) for column, own in value.items()}
+        words = [_commas([f"{column}={own[0]}", *own[1:]]) for column, own in value.items() if own]
+    else:
+        words = [_commas(value) if isinstance(value, list) else str(value)]
     # A lone point or comma would be lost among the sentence's own.
-    typed = f"'{typed}'" if typed in (".", ",") else shlex.quote(typed)
-    written = repr(value) if '"' in str(value) else repr(value).replace("'", '"')
-    return f"ReadOptions({name}={written}) or --{flag} {typed}"
+    typed = (f"--{flag} " + (f"'{word}'" if word in (".", ",") else shlex.quote(word)) for word in words)
+    written = repr(value) if '"' in repr(value) else repr(value).replace("'", '"')
+    return f"ReadOptions({name}={written}) or {' '.join(typed)}"
+
+
+def _bare_if_number(value: object) -> object:
+    if isinstance(value, str) and re.fullmatch(r"0|-?[1-9][0-9]*", value):
+        return int(value)
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _commas(values: Sequence[object]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(values)
+    return line.getvalue()

@@ -18,11 +18,11 @@ import polars as pl
 import pyarrow as pa
 import pyreadstat
 import pytest
-from flamematch.reading.readers import read_table, stream_table
 
 from flamematch.errors import InputError
 from flamematch.read_options import ReadOptions
 from flamematch.reading import loading
+from flamematch.reading.readers import read_table, stream_table
 
 FRAME = pd.DataFrame({"city": ["Oslo", "Lima", "Oslo"], "age": [34, 51, 7], "score": [1.234, np.nan, -2.5]})
 TEXT = FRAME.to_csv(index=False).encode()

@@ -8,13 +8,13 @@ from datetime import datetime
 
 import pandas as pd
 import pytest
-from flamematch.reading.readers import read_table, stream_table
 from hypothesis import given
 from hypothesis import strategies as st
 
 from flamematch.errors import InputError
 from flamematch.read_options import ReadOptions
 from flamematch.reading import decoding
+from flamematch.reading.readers import read_table, stream_table
 
 HEADER = "city,age,score\n"
 ROWS = "Zürich,34,1.5\nOslo,51,-2.25\nLima,7,30.0\n"

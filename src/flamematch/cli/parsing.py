@@ -1,12 +1,17 @@
 """Turns what was typed after a flag into the value that the library takes."""
 
 import csv
+import re
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import click
 
+from flamematch.read_options import EVERY_COLUMN
+
 _NO_BINS = ("none", "no", "off", "false")
+_COLUMN_AND_CODE = re.compile(r"([^=]*[^=<>!\s]) ?=(.*)", re.DOTALL)  # but <=5 is a value
 
 
 def split_names(text: str) -> list[str]:
@@ -17,9 +22,26 @@ def split_names(text: str) -> list[str]:
         return [text]  # it holds a line break, as a spreadsheet's header may
 
 
-def names(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...] | None:
-    """None if the flag is absent; empty if it is given as ""."""
-    return tuple(name for text in typed for name in split_names(text) if name) if typed else None
+def names(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]) -> Any:
+    """None if the flag is absent; empty if it is given as "". Missing values may also come by column."""
+    if not typed:
+        return None
+    if flag.name == "missing_values" and (by_column := _codes_by_column(typed)):
+        return by_column
+    return tuple(name for text in typed for name in split_names(text) if name)
+
+
+def _codes_by_column(typed: tuple[str, ...]) -> dict[str, list[str]] | None:
+    """From smoker=7,9,sleep=99. Codes before the first name are for every column. None if none is named."""
+    codes: dict[str, list[str]] = {}
+    is_named = False
+    for text in typed:
+        column = EVERY_COLUMN
+        for word in filter(None, split_names(text)):
+            if found := _COLUMN_AND_CODE.fullmatch(word):
+                is_named, column, word = True, found[1], found[2]
+            codes.setdefault(column, []).append(word)
+    return codes if is_named else None
 
 
 def share_or_table(context: click.Context, flag: click.Parameter, typed: str | None) -> float | str | None:
@@ -58,13 +80,19 @@ def bins(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]) 
     return {name: _bin_request(words) for name, words in by_column.items()}
 
 
-def _bin_request(words: list[str]) -> int | list[float]:
+def _bin_request(words: list[str]) -> int | list[float | datetime]:
     """A count, False for no binning, or edges. A trailing comma makes a lone whole number an edge."""
     if len(words) == 1 and words[0].strip().lower() in _NO_BINS:
         return False
     if len(words) == 1 and words[0].strip().isdecimal():
         return int(words[0])
     try:
-        return [float(word) for word in words if word.strip()]
+        return [_edge(word.strip()) for word in words if word.strip()]
     except ValueError:
-        raise click.BadParameter(f"{','.join(words)!r} is not a count, a list of edges, or 'none'.") from None
+        raise click.BadParameter(
+            f"{','.join(words)!r} is not a count, a list of edges (numbers, or dates like 2020-12-31), or 'none'."
+        ) from None
+
+
+def _edge(word: str) -> float | datetime:
+    return datetime.fromisoformat(word) if re.match(r"\d{4}-\d", word) else float(word)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 MISSING_LABEL = "(missing)"
+HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Outcome:
     lookup: Mapping[Any, float] | None  # None: its own numbers; otherwise a value that is not here is missing
     is_binary: bool  # every outcome is 0 or 1
     event_label: str | None  # the value that counts as 1, if it was recoded
+    unit: str | None = None  # of a duration, such as "seconds"
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Plan:
     id_column: Hashable | None
     holdout_share: float | None  # None with a holdout table, and when nothing has to be learned
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()  # doubts about the input, worst first
 
     @property
     def droppable(self) -> list[int]:

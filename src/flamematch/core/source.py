@@ -1,6 +1,6 @@
 """A table as it is read, and what the encoding needs to know about it, wherever its rows are."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -19,6 +19,8 @@ class Table:
     frame: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     codes: Codes = field(default_factory=dict)
+    names: list[Hashable] | None = None  # of all columns, if the frame has only those that a run uses
+    whole: Callable[[], pd.DataFrame] | None = None  # then this reads all of them, as they were at the time
 
 
 @dataclass(frozen=True)

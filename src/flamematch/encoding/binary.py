@@ -2,20 +2,30 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+import shlex
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from datetime import timedelta
+from itertools import combinations
 from typing import Any
 
+import numpy as np
+
 from flamematch.core.plan import Outcome, Treatment
+from flamematch.core.remarks import Doubt, Risk, UnitNote
 from flamematch.encoding.categories import Categories, ValueNotes, count_categories
 from flamematch.encoding.columns import Column
+from flamematch.encoding.suspects import suspects_among, suspects_in
 from flamematch.errors import InputError, show, suggest
 from flamematch.options import Options
-from flamematch.read_options import how
+from flamematch.read_options import ReadOptions, how
+from flamematch.reading.missing_codes import how_missing, means_missing
 
 _ONES = {"1", "true", "t", "yes", "y", "treated", "treatment", "treat", "exposed", "intervention"}
 _ZEROS = {"0", "-1", "false", "f", "no", "n", "control", "ctrl", "c", "untreated", "unexposed", "placebo"}
 _NEGATIONS = ("no", "non", "not", "un", "never", "without")
+_YES_NO_CODES = ({1, 2}, {1, 5})  # as surveys code them
+_MOST_ANSWERS = 12  # with more values, a treatment is no question with a few set answers
 
 
 def plan_treatment(column: Column, options: Options, notes: ValueNotes) -> Treatment:
@@ -26,45 +36,128 @@ def plan_treatment(column: Column, options: Options, notes: ValueNotes) -> Treat
     if len(values) != 2:
         raise InputError(
             f"The treatment {column.name!r} must have two values, one for treated and one for control, "
-            f"but it has {len(values):,}: {show(values)}."
+            f"but it has {len(values):,}: {show(values)}.{_way_to_two(column, categories, options.read)}"
         )
-    treated = _choose_one(column, values, options.treated_value, "treated_value", "treated")
+    treated = _choose_one(column, categories, options.treated_value, "treated_value", "treated", notes)
     control = next(value for value in values if value != treated)
     return Treatment(column.name, _recode(categories, treated), str(treated), str(control))
 
 
 def plan_outcome(column: Column, options: Options, notes: ValueNotes) -> Outcome:
     _check_filled(column, "outcome")
+    name, read = column.name, options.read
     if any(summary.kind == "date" for summary in column.summaries):
-        raise InputError(f"The outcome {column.name!r} holds dates. Turn them into numbers, such as days.")
+        raise InputError(f"The outcome {name!r} holds dates. Turn them into numbers, such as days.")
+    units = [
+        note.unit for note in column.sources[0].notes if isinstance(note, UnitNote) and note.column == name
+    ]
     if column.kind == "number" and options.event_value is None:
         ends = [end for s in column.summaries if s.present for end in (s.minimum, s.maximum)]
-        _check_size(column.name, ends)
+        _check_size(name, ends, read)
         is_binary = all(summary.whole for summary in column.summaries) and set(ends) <= {0, 1}
-        return Outcome(column.name, None, is_binary, None)
+        source, is_few = column.sources[0], column.summaries[0].distinct <= _MOST_ANSWERS
+        notes.notes += _doubt_numbers(
+            name, source.value_counts(name)[0] if is_few else [], suspects_in(column), read
+        )
+        return Outcome(name, None, is_binary, None, *units[:1])
 
-    categories = count_categories(column, options.read)
+    categories = count_categories(column, read)
     if all(isinstance(value, str) and _is_numeral(value) for value in categories.counts):
         # Leading zeros mark a covariate's values as codes, but an outcome can only be a number.
-        as_numbers = replace(options.read, number_columns=(str(column.name),), text_columns=())
-        categories = count_categories(column, as_numbers)
+        categories = count_categories(column, replace(read, number_columns=(str(name),), text_columns=()))
     notes.add(column, categories)
     values = list(categories.counts)
-    is_labelled = column.name in column.sources[0].label_codes
-    labelled_pair = is_labelled and len(values) == 2
-    if options.event_value is None and not labelled_pair and all(isinstance(v, int | float) for v in values):
-        _check_size(column.name, values)
-        lookup = {raw: float(label) for raw, label in categories.label_of.items() if label is not None}
-        return Outcome(column.name, lookup, set(values) <= {0, 1}, None)
+    is_labelled_pair = name in column.sources[0].label_codes and len(values) == 2
+    if options.event_value is None and not is_labelled_pair:
+        labels = {raw: label for raw, label in categories.label_of.items() if label is not None}
+        if all(isinstance(value, int | float) for value in values):
+            _check_size(name, values, read)
+            notes.notes += _doubt_numbers(name, values, suspects_among(categories.counts), read)
+            return Outcome(name, {raw: float(x) for raw, x in labels.items()}, set(values) <= {0, 1}, None)
+        if all(isinstance(value, timedelta) for value in values):
+            notes.notes.append(note := UnitNote(name))
+            return Outcome(
+                name, {raw: x.total_seconds() for raw, x in labels.items()}, False, None, note.unit
+            )
     if len(values) != 2:
-        words_first = sorted(values, key=_is_numeral)
-        hint = f" To use the codes behind its labels, give {how('number_columns', [str(column.name)])}."
         raise InputError(
-            f"The outcome {column.name!r} must hold {'' if options.event_value is not None else 'numbers, or '}"
-            f"just two values, but it has {len(values):,}: {show(words_first)}.{hint if is_labelled else ''}"
+            f"The outcome {name!r} must hold {'' if options.event_value is not None else 'numbers, or '}"
+            f"just two values, but it has {len(values):,}: {show(sorted(values, key=_is_numeral))}."
+            + _way_to_outcome(column, categories, options)
         )
-    event = _choose_one(column, values, options.event_value, "event_value", "the event, counted as 1")
-    return Outcome(column.name, _recode(categories, event), True, str(event))
+    event = _choose_one(
+        column, categories, options.event_value, "event_value", "the event, counted as 1", notes
+    )
+    return Outcome(name, _recode(categories, event), True, str(event))
+
+
+def _doubt_numbers(
+    name: Hashable, values: list[Any], suspects: list[float], read: ReadOptions
+) -> Iterator[str]:
+    """Signs that an outcome's numbers are not all quantities. `values` is empty if there are many."""
+    if len(values) == 1:
+        yield f"The outcome {name!r} is {values[0]} in every row, so the effect can only be 0."
+    if suspects:
+        yield Doubt(
+            f"The outcome {name!r} holds {show(suspects)}, which may mean missing but is averaged as a true "
+            f"value. If it does, give {how_missing(read, name, suspects)}.",
+            Risk.EFFECT,
+            name,
+        )
+    if (pair := set(values) - set(suspects)) in _YES_NO_CODES:
+        other = int(max(pair))
+        yield Doubt(
+            f"The outcome {name!r} is 1 or {other}, and is averaged as such. If those stand for yes and no, the "
+            f"effect may have the wrong sign. Name the event: {_either('event_value', [1, other])}.",
+            Risk.SIGN,
+        )
+
+
+def _label_codes(column: Column, categories: Categories) -> dict[Any, Any]:
+    """The code behind each category, if the column has value labels."""
+    codes = column.sources[0].label_codes.get(column.name, {})
+    return {categories.label_of.get(label): code for label, code in codes.items()}
+
+
+def _no_answers(column: Column, categories: Categories) -> list[Any]:
+    """The values that look missing, by their words or by their codes."""
+    codes = _label_codes(column, categories)
+    suspects = suspects_among({codes.get(value, value): rows for value, rows in categories.counts.items()})
+    return [
+        value for value in categories.counts if means_missing(value) or codes.get(value, value) in suspects
+    ]
+
+
+def _way_to_two(column: Column, categories: Categories, read: ReadOptions) -> str:
+    values = list(categories.counts)
+    if len(values) < 2:
+        return ""
+    if len(values) > _MOST_ANSWERS:
+        return " Make a column of two values from it."
+    odd = _no_answers(column, categories)
+    rest = [value for value in values if value not in odd]
+    pair = next((two for two in combinations(rest, 2) if _by_words(two) is not None), rest[:2])
+    pair = pair if len(pair) == 2 else values[:2]
+    others = [value for value in values if value not in pair]
+    spellings = [raw for raw, label in categories.label_of.items() if label in others]
+    return (
+        f" To compare {show(pair[:1])} with {show(pair[1:])} and exclude the other rows, "
+        f"give {how_missing(read, column.name, spellings)}."
+    )
+
+
+def _way_to_outcome(column: Column, categories: Categories, options: Options) -> str:
+    name, read, values = column.name, options.read, list(categories.counts)
+    odd = _no_answers(column, categories)
+    if len(values) - len(odd) == 2 or options.event_value is not None:
+        return _way_to_two(column, categories, read)
+    if name in column.sources[0].label_codes:
+        way = f" To use the codes behind its labels, give {how('number_columns', [str(name)])}"
+        return f"{way}, along with {how_missing(read, name, odd)}." if odd else f"{way}."
+    words = [value for value in values if not _is_numeral(value)]
+    if len(words) < len(values):
+        return f" If the words mean missing, give {how('number_columns', [str(name)])}."
+    return _way_to_two(column, categories, read)
 
 
 def _check_filled(column: Column, role: str) -> None:
@@ -74,11 +167,12 @@ def _check_filled(column: Column, role: str) -> None:
         raise InputError(f"The {role} {column.name!r} is empty: every value is missing.")
 
 
-def _check_size(name: Hashable, values: Sequence[float]) -> None:
+def _check_size(name: Hashable, values: Sequence[float], read: ReadOptions) -> None:
     for value in values:
         if not math.isfinite(value) or abs(value) > 1e100:  # sums of squares must stay finite
             raise InputError(
-                f"The outcome {name!r} holds {value}. Rescale it, or set such values to missing."
+                f"The outcome {name!r} holds {value}. Rescale it, or exclude such values with "
+                f"{how_missing(read, name, [str(value)])}."
             )
 
 
@@ -94,35 +188,58 @@ def _recode(categories: Categories, one: object) -> dict[Any, int]:
     return {raw: int(label == one) for raw, label in categories.label_of.items() if label is not None}
 
 
-def _choose_one(column: Column, pair: list[Any], chosen: object, option: str, meaning: str) -> Any:
-    codes = column.sources[0].label_codes.get(column.name, {})
+def _choose_one(
+    column: Column, categories: Categories, chosen: object, option: str, meaning: str, notes: ValueNotes
+) -> Any:
+    name, pair, codes = column.name, list(categories.counts), _label_codes(column, categories)
+    for value in filter(means_missing, pair):
+        text = f"One of the two values of {name!r} is {value!r}. Check that you meant to compare it with the other."
+        notes.notes.append(Doubt(text, Risk.EFFECT))
     if chosen is not None:
-        for spell in (lambda value: value, _spelling):
+        for spell in (lambda value: value, _spelling, _in_single_precision):
             for value in pair:
                 if spell(value) == spell(chosen) or (value in codes and spell(codes[value]) == spell(chosen)):
                     return value
+        raise InputError(f"{option} is {chosen!r}, which {name!r} never holds. {suggest(chosen, pair)}")
+    worded = _by_words(pair)
+    if {codes.get(value) for value in pair} == {0, 1}:
+        zero, one = sorted(pair, key=codes.__getitem__)
+        if worded == zero:
+            text = (
+                f"In {name!r}, {one!r} has the code 1, so it is {meaning}, though the words suggest {zero!r}. "
+                f"For the reverse, give {_either(option, [zero])}."
+            )
+            notes.notes.append(text)
+            if _spelling(one) in _ZEROS:
+                text = f"The labels of {name!r} contradict its codes: 1 is {one!r}. Say which is {meaning}"
+                notes.notes.append(Doubt(f"{text}: {_either(option, pair)}.", Risk.SIGN))
+        return one
+    if worded is None:
         raise InputError(
-            f"{option} is {chosen!r}, which {column.name!r} never holds. {suggest(chosen, pair)}"
+            f"{name!r} holds {show(pair)}, and it is not plain which is {meaning}. Say which: {_either(option, pair)}."
         )
-    one = _plain_one(pair, codes)
-    if one is None:
-        raise InputError(
-            f"{column.name!r} holds {show(pair)}, and it is not plain which is {meaning}. Say so with "
-            f"{option}={pair[-1]!r} (--{option.replace('_', '-')}), or with the other value."
-        )
-    return one
+    return worded
 
 
-def _plain_one(pair: list[Any], codes: Mapping[Any, Any]) -> Any:
-    """The value that plainly means yes, by its words or else by a labelled code of 1 against 0."""
+def _either(option: str, values: Sequence[Any]) -> str:
+    """Each value alike, in Python and on the command line."""
+    flag = f"--{option.replace('_', '-')}"
+    plain = [value if isinstance(value, int | float) else str(value) for value in values]
+    return " or ".join(f"{option}={value!r} ({flag} {shlex.quote(str(value))})" for value in plain)
+
+
+def _by_words(pair: Sequence[Any]) -> Any:
+    """The value that plainly means yes, if one does."""
     for one, zero in (pair, pair[::-1]):
         yes, no = _spelling(one), _spelling(zero)
         if (yes in _ONES and no in _ZEROS) or no in (prefix + yes for prefix in _NEGATIONS):
             return one
-    for one, zero in (pair, pair[::-1]):
-        if (codes.get(one), codes.get(zero)) == (1, 0):
-            return one
     return None
+
+
+def _in_single_precision(value: object) -> object:
+    number = float(str(value)) if _is_numeral(value) else 0
+    return np.float32(number) if 0 < abs(number) < 1e6 else value
 
 
 def _spelling(value: object) -> str:

@@ -2,18 +2,32 @@
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from datetime import datetime, timedelta
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from flamematch.errors import InputError
 from flamematch.options import check_whole, is_number
+from flamematch.reading.spellings import parse_date
 
 DEFAULT_BINS = 4
 MOST_BINS = 1_000
 _SKETCH_SIZE = 2_001
+
+
+@dataclass(frozen=True)
+class Edges:
+    """The edges that the user gave. Dates count as seconds since 1970, and durations as seconds."""
+
+    values: tuple[float, ...]
+    kind: Literal["number", "date"]
+
+
+Request = int | Edges | None
 
 
 def sketch_ranks(present: int) -> np.ndarray:
@@ -22,7 +36,7 @@ def sketch_ranks(present: int) -> np.ndarray:
     return np.arange(points) * (present - 1) // max(points - 1, 1)
 
 
-def checked_request(name: Hashable, request: Any) -> int | tuple[float, ...] | None:
+def checked_request(name: Hashable, request: Any) -> Request:
     """What the user asked for one column: a count, rising edges, or None for no binning."""
     if request is None or request is False:
         return None
@@ -32,13 +46,59 @@ def checked_request(name: Hashable, request: Any) -> int | tuple[float, ...] | N
             raise InputError(f"bins for {name!r} is {request:,}; the most is {MOST_BINS:,}.")
         return int(request)
     given = list(request)
-    rising = all(map(is_number, given)) and all(low < high for low, high in pairwise(given))
-    edges = tuple(float(edge) for edge in given if math.isfinite(edge)) if rising else ()
-    if not 0 < len(edges) < MOST_BINS:
+    numbers = list(map(_as_number, given))
+    rising = not any(map(math.isnan, numbers)) and all(low < high for low, high in pairwise(numbers))
+    edges = tuple(filter(math.isfinite, numbers)) if rising else ()
+    are_dates = {
+        isinstance(e, str | date | np.datetime64)
+        for e, x in zip(given, numbers, strict=True)
+        if math.isfinite(x)
+    }
+    if not 0 < len(edges) < MOST_BINS or len(are_dates) > 1:
         raise InputError(
-            f"The bin edges for {name!r} must be 1 to {MOST_BINS - 1} rising numbers, not {given}."
+            f"The bin edges for {name!r} must be 1 to {MOST_BINS - 1} rising numbers, or rising dates such as "
+            f"'2020-12-31', not {given}."
         )
-    return edges
+    return Edges(edges, "date" if are_dates.pop() else "number")
+
+
+def _as_number(edge: Any) -> float:
+    """NaN if it can be no edge."""
+    if isinstance(edge, timedelta | np.timedelta64):
+        return pd.Timedelta(edge).total_seconds()
+    if isinstance(edge, str):
+        edge = parse_date(edge.strip(), "ymd") if edge.strip()[:4].isdigit() else None
+    if isinstance(edge, date | np.datetime64):
+        return math.nan if pd.isna(edge) else pd.Timestamp(edge).timestamp()
+    return float(edge) if is_number(edge) else math.nan
+
+
+def year_starts(edges: Sequence[float]) -> tuple[float, ...] | None:
+    """If the edges are years, those that make each of them begin a bin."""
+    if not all(edge % 1 == 0 and 1000 <= edge <= 9999 for edge in edges):
+        return None
+    return tuple(math.nextafter(datetime(int(e), 1, 1, tzinfo=UTC).timestamp(), -math.inf) for e in edges)
+
+
+def at_precision(edges: Sequence[float], sketch: np.ndarray) -> tuple[float, ...]:
+    """In single precision 0.1 is a little more than 0.1, and must still fall below that edge."""
+    with np.errstate(over="ignore"):
+        if not (sketch.astype(np.float32) == sketch).all():
+            return tuple(edges)
+        singles = np.array(edges, np.float32)
+    pairs = zip(edges, singles, strict=True)
+    return tuple(max(edge, float(single)) if float(str(single)) == edge else edge for edge, single in pairs)
+
+
+def show_values(values: Iterable[float], is_date: bool) -> list[str]:
+    return [_show_date(value) if is_date else f"{value:.7g}" for value in values]
+
+
+def _show_date(seconds: float) -> str:
+    try:
+        return (datetime(1970, 1, 1) + timedelta(seconds=seconds)).isoformat(" ").removesuffix(" 00:00:00")
+    except OverflowError:
+        return f"{seconds:g} seconds after 1970"
 
 
 def quantile_edges(sketch: np.ndarray, bins: int) -> tuple[float, ...]:
@@ -66,8 +126,7 @@ def bin_labels(edges: Sequence[float], is_date: bool) -> list[str]:
         math.nextafter(e, math.inf) + 0.0 if open_ else e for e, open_ in zip(edges, is_open, strict=True)
     ]
     if is_date:
-        moments = (datetime(1970, 1, 1) + timedelta(seconds=bound) for bound in bounds)
-        shown = [moment.isoformat(" ").removesuffix(" 00:00:00") for moment in moments]
+        shown = show_values(bounds, is_date)
     else:
         for digits in range(6, 18):
             shown = [f"{b:.0f}" if b == round(b) and abs(b) < 1e15 else f"{b:.{digits}g}" for b in bounds]

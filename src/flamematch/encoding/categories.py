@@ -20,7 +20,7 @@ class Categories:
 
 @dataclass
 class ValueNotes:
-    """What tidying did to the values of many columns."""
+    """What was decided about the values of many columns, and the doubts among it."""
 
     notes: list[str] = field(default_factory=list)
     missing: dict[Any, list[str]] = field(default_factory=dict)
@@ -33,7 +33,8 @@ class ValueNotes:
         return self.notes + describe_missing(self.missing)
 
 
-def count_categories(column: Column, read: ReadOptions) -> Categories:
+def count_categories(column: Column, read: ReadOptions, *, lists: bool = False) -> Categories:
+    """With `lists`, answers such as "1,3" stay categories."""
     rows: dict[Any, int] = {}
     for source, name in zip(column.sources, column.names, strict=True):
         for value, count in zip(*source.value_counts(name), strict=True):
@@ -44,7 +45,7 @@ def count_categories(column: Column, read: ReadOptions) -> Categories:
 
     # Ties go by spelling, so that neither row order nor the engine decides which spelling is shown.
     values = sorted(rows, key=lambda value: (-rows[value], str(value)))
-    tidied = tidy_values(column.name, values, read)
+    tidied = tidy_values(column.name, values, read, lists=lists)
     label_of = dict(zip(values, tidied.labels, strict=True))
 
     leading = [label_of[value] for value in declared]

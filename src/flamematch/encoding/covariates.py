@@ -1,7 +1,8 @@
 """Plans the codes of one covariate: its categories or bins, and what becomes of its missing values."""
 
+import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -9,25 +10,37 @@ from typing import Any
 import numpy as np
 
 from flamematch.core.plan import MISSING_LABEL, Covariate
+from flamematch.core.remarks import Doubt, Risk
 from flamematch.encoding.binning import (
     DEFAULT_BINS,
+    Edges,
+    Request,
+    at_precision,
     bin_labels,
     checked_request,
     quantile_edges,
+    show_values,
     sketch_ranks,
+    year_starts,
 )
 from flamematch.encoding.categories import Categories, ValueNotes, count_categories
 from flamematch.encoding.columns import Column
+from flamematch.encoding.suspects import suspects_among, suspects_in
 from flamematch.errors import InputError, show
 from flamematch.options import Options
+from flamematch.read_options import how
+from flamematch.reading.missing_codes import how_missing, means_missing
 from flamematch.reading.spellings import is_listed
 
 MOST_CATEGORIES = 1_000_000
 # With more distinct values than these, a column of numbers is taken for a measurement and binned.
 MOST_WHOLE_CODES = 20
 MOST_FRACTIONAL_CODES = 10
+_FEW_ROWS_A_VALUE = 5
 
-Request = int | tuple[float, ...] | None
+
+def is_measurement(distinct: int, whole: bool) -> bool:
+    return distinct > (MOST_WHOLE_CODES if whole else MOST_FRACTIONAL_CODES)
 
 
 def typical_code(counts: Sequence[float], is_binned: bool) -> int:
@@ -38,8 +51,15 @@ def typical_code(counts: Sequence[float], is_binned: bool) -> int:
 class CovariatePlanner:
     """Plans covariates one by one, and collects what the user should be told."""
 
-    def __init__(self, options: Options, requests: Mapping[Any, Request], value_notes: ValueNotes) -> None:
+    def __init__(
+        self,
+        options: Options,
+        requests: Mapping[Any, Request],
+        exact: Collection[Any],
+        value_notes: ValueNotes,
+    ) -> None:
         """`requests` holds the columns whose binning, or lack of it, is settled."""
+        self._exact = exact
         self._options = options
         self._requests = requests
         by_default = options.bins is None or isinstance(options.bins, Mapping)
@@ -47,6 +67,7 @@ class CovariatePlanner:
         self._value_notes = value_notes
         self._binned: list[Any] = []
         self._with_gaps: list[Any] = []
+        self._with_codes: dict[Any, list[Any]] = {}
 
     def plan(self, column: Column) -> Covariate:
         summary = column.summaries[0]
@@ -54,6 +75,8 @@ class CovariatePlanner:
             request = self._request(column, summary.distinct, summary.whole or column.kind == "date")
             if request is not None:
                 sketch = column.sources[0].order_statistics(column.name, sketch_ranks(summary.present))
+                if column.kind == "number":
+                    self._doubt_codes(column, suspects_in(column))
                 return self._bin(column, request, sketch, None)
         if summary.distinct > MOST_CATEGORIES:
             raise InputError(
@@ -62,10 +85,18 @@ class CovariatePlanner:
             )
         if column.kind == "category" and any(s.kind == "date" and s.present for s in column.summaries):
             raise InputError(f"The covariate {column.name!r} holds dates in only one of data and holdout.")
-        categories = count_categories(column, self._options.read)
+        categories = count_categories(
+            column, self._options.read, lists=self._requests.get(column.name) is None
+        )
         self._value_notes.add(column, categories)
         if column.kind == "category" and (binned := self._bin_numerals(column, categories)):
             return binned
+        if self._options.missing != "category":
+            self._doubt_codes(
+                column, [*suspects_among(categories.counts), *filter(means_missing, categories.counts)]
+            )
+        elif suspects := suspects_among(categories.counts):
+            self._with_codes[column.name] = suspects
         code_of = {label: code for code, label in enumerate(categories.declared)}
         counts = [categories.counts.get(label, 0) for label in categories.declared]
         lookup = {raw: code_of.get(label) for raw, label in categories.label_of.items()}
@@ -78,6 +109,15 @@ class CovariatePlanner:
                 f"Binned at quantiles, into about {self._automatic} bins each: {show(self._binned, most=12)}. "
                 "To choose other bins, or to match on numbers that are codes, set `bins`."
             )
+        if self._with_codes:
+            found = "; ".join(
+                f"{show(codes)} in {name!r}" for name, codes in list(self._with_codes.items())[:12]
+            )
+            option = how_missing(self._options.read, *next(iter(self._with_codes.items())))
+            notes.append(
+                f"Matched as categories of their own, though they may mean missing: {found}. "
+                f"To read them as missing, list them as in {option}."
+            )
         if self._with_gaps:
             fate = {
                 "category": "count as a category of their own",
@@ -88,15 +128,70 @@ class CovariatePlanner:
             notes.append(f"Missing values {fate} (see `missing`) in {show(self._with_gaps, most=12)}.")
         return notes
 
+    def _doubt_codes(self, column: Column, suspects: list[Any]) -> None:
+        if suspects:
+            text = (
+                f"The covariate {column.name!r} holds {show(suspects)}, which may mean missing but is matched as "
+                f"a true value. If it does, give {how_missing(self._options.read, column.name, suspects)}."
+            )
+            self._value_notes.notes.append(Doubt(text, Risk.COVARIATE, column.name))
+
+    def _tell_unbinned(self, column: Column, distinct: int, whole: bool) -> None:
+        name = column.name
+        text = (
+            f"{name!r} is in `exact`, so it was not binned: units must agree on one of its {distinct:,} different "
+            f"values. To bin it, give {_how_bins(name, DEFAULT_BINS)}."
+        )
+        is_sparse = not whole or column.summaries[0].present < _FEW_ROWS_A_VALUE * distinct
+        self._value_notes.notes.append(Doubt(text, Risk.MATCHES) if is_sparse else text)
+
+    def _checked_edges(
+        self, column: Column, asked: Edges, sketch: np.ndarray, is_date: bool
+    ) -> tuple[float, ...]:
+        """The edges in the column's own terms, with a word on any that lie outside its values."""
+        name, edges, notes = column.name, asked.values, self._value_notes.notes
+        if asked.kind == "date" and not is_date:
+            raise InputError(f"The bin edges for {name!r} are dates, but it holds numbers. Give numbers.")
+        as_dates = f"dates, as in {_how_bins(name, ['2020-12-31'])}"
+        if is_date and asked.kind == "number" and (starts := year_starts(edges)):
+            years = ", ".join(show_values(edges, is_date=False))
+            text = f"{name!r} holds dates, so its bin edges {years} were read as the starts of those years."
+            notes.append(Doubt(f"{text} To be exact, give {as_dates}.", Risk.COVARIATE))
+            edges, asked = starts, Edges(starts, "date")
+        held = np.array(edges if is_date else at_precision(edges, sketch))
+        below, above = held < sketch[0], held >= sketch[-1]
+        if (outside := below | (held > sketch[-1])).any() or above.all():
+            low, high = show_values(sketch[[0, -1]], is_date)
+            shown = show_values(np.array(edges)[outside | above.all()][:6], asked.kind == "date")
+            text = f"{name!r} runs from {low} to {high}, so these bin edges lie outside its values: {', '.join(shown)}."
+            advice = (
+                f"Give {as_dates}." if is_date and asked.kind == "number" else "Give edges within that range."
+            )
+            if (below | above).all():
+                notes.append(
+                    Doubt(f"{text} All rows share one bin, so it is not matched on. {advice}", Risk.MATCHES)
+                )
+            elif max(below.sum(), (outside & above).sum()) > 1:  # one at each end may only close the range
+                notes.append(Doubt(f"{text} {advice}", Risk.COVARIATE))
+            else:
+                notes.append(text)
+        return edges
+
     def _request(self, column: Column, distinct: int, whole: bool) -> Request:
         if column.name in self._requests:
             return self._requests[column.name]
-        is_measurement = distinct > (MOST_WHOLE_CODES if whole else MOST_FRACTIONAL_CODES)
         # A file's value labels may name just a few codes of a measurement, such as 99 for "unknown".
         is_declared = column.summaries[0].declared and column.name not in column.sources[0].label_codes
-        if self._automatic is None or not is_measurement or is_declared:
+        if (
+            not is_measurement(distinct, whole)
+            or is_declared
+            or is_listed(column.name, self._options.read.text_columns)
+        ):
             return None
-        if is_listed(column.name, self._options.read.text_columns):
+        if column.name in self._exact:
+            self._tell_unbinned(column, distinct, whole)
+            return None
+        if self._automatic is None:
             return None
         self._binned.append(column.name)
         return self._automatic
@@ -106,8 +201,17 @@ class CovariatePlanner:
         is_date = _holds_dates(categories)
         words = [value for value in categories.counts if not (is_date or isinstance(value, int | float))]
         if words and self._requests.get(column.name) is not None:
+            way_out = how_missing(self._options.read, column.name, words[:12])
+            if column.name in column.sources[0].label_codes:
+                way_out = (
+                    f"To bin the codes behind its labels, give {how('number_columns', [str(column.name)])}."
+                )
+            elif len(words) < len(categories.counts):
+                way_out = f"If those mean missing, give {way_out}."
+            else:
+                way_out = "Take it out of bins."
             raise InputError(
-                f"bins names {column.name!r}, which holds {show(words)}: only numbers can be binned."
+                f"bins names {column.name!r}, which holds {show(words)}: only numbers can be binned. {way_out}"
             )
         if words:
             return None
@@ -119,6 +223,7 @@ class CovariatePlanner:
         request = self._request(column, len(values), is_date or all(value % 1 == 0 for value in values))
         if request is None or not values:
             return None
+        self._doubt_codes(column, suspects_among(categories.counts))
         ends = np.cumsum([counts[value] for value in values])
         sketch = np.array(values, float)[np.searchsorted(ends, sketch_ranks(int(ends[-1])), side="right")]
         return self._bin(column, request, sketch, categories)
@@ -126,11 +231,16 @@ class CovariatePlanner:
     def _bin(
         self,
         column: Column,
-        request: int | tuple[float, ...],
+        request: int | Edges,
         sketch: np.ndarray,
         numerals: Categories | None,
     ) -> Covariate:
-        edges = quantile_edges(sketch, request) if isinstance(request, int) else request
+        is_date = _holds_dates(numerals) if numerals else column.kind == "date"
+        if isinstance(request, int):
+            edges = shown = quantile_edges(sketch, request)
+        else:
+            shown = self._checked_edges(column, request, sketch, is_date)
+            edges = shown if is_date else at_precision(shown, sketch)
         present = sum(numerals.counts.values()) if numerals else sum(s.present for s in column.summaries)
         shares = np.bincount(np.searchsorted(edges, sketch), minlength=len(edges) + 1) / len(sketch)
         lookup = None
@@ -140,9 +250,8 @@ class CovariatePlanner:
             pairs = zip(numerals.label_of.items(), codes, strict=True)
             lookup = {raw: None if label is None else code for (raw, label), code in pairs}
         n_missing = sum(source.n_rows for source in column.sources) - present
-        is_date = _holds_dates(numerals) if numerals else column.kind == "date"
         counts = (shares * present).tolist()
-        covariate = self._finish(column, bin_labels(edges, is_date), counts, n_missing, lookup, edges)
+        covariate = self._finish(column, bin_labels(shown, is_date), counts, n_missing, lookup, edges)
         return replace(covariate, is_date=is_date)
 
     def _finish(
@@ -177,6 +286,11 @@ class CovariatePlanner:
             missing_code,
             column.kind == "date",
         )
+
+
+def _how_bins(name: Any, request: int | list[str]) -> str:
+    typed = ",".join(request) if isinstance(request, list) else request
+    return f"bins={ ({name: request}) } or --bins {shlex.quote(f'{name}={typed}')}"
 
 
 def _holds_dates(categories: Categories) -> bool:

@@ -1,23 +1,27 @@
 """Gives each column its role, and puts the plan of a run together."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
-from flamematch.core.plan import Plan
+from flamematch.core.plan import HYBRID_DAME_COVARIATES, Plan
+from flamematch.core.remarks import Doubt, Risk
 from flamematch.core.source import ColumnSummary, Source
 from flamematch.encoding.binary import plan_outcome, plan_treatment
-from flamematch.encoding.binning import checked_request
+from flamematch.encoding.binning import Request, checked_request
 from flamematch.encoding.categories import ValueNotes
 from flamematch.encoding.columns import Column, Header
-from flamematch.encoding.covariates import MOST_CATEGORIES, MOST_WHOLE_CODES, CovariatePlanner, Request
-from flamematch.errors import InputError, show
+from flamematch.encoding.covariates import MOST_CATEGORIES, MOST_WHOLE_CODES, CovariatePlanner
+from flamematch.errors import InputError, show, suggest
 from flamematch.options import DEFAULT_HOLDOUT_SHARE, Options
+from flamematch.read_options import EVERY_COLUMN, ReadOptions
 from flamematch.reading.column_types import LARGEST_EXACT
-from flamematch.reading.spellings import clean, is_padded, parse_any
+from flamematch.reading.spellings import clean, is_listed, is_padded, parse_any
+from flamematch.reading.used import UsedColumns
 
 MOST_COVARIATES = 5_000
 _ID_SAMPLE = 200
+_MOST_ALIKE = 3  # warnings of codes in covariates that are given in full
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|index|row|seqn)$|^(case|pt|patient|unit)id$)|[a-z](Id|ID)$")
 
 
@@ -33,6 +37,22 @@ class _Roles:
     bins: dict[Hashable, Request]
 
 
+def used_columns(options: Options) -> UsedColumns:
+    """Every column that a run reads, the treatment and the outcome first. Add any new role here."""
+    roles = [options.treatment, options.outcome, options.id_column]
+    bins = options.bins if isinstance(options.bins, Mapping) else ()
+    named = [*roles, *(options.covariates or ()), *options.exact, *(options.order or ()), *bins]
+    return UsedColumns(tuple(name for name in named if name is not None), others=options.covariates is None)
+
+
+def check_coded_columns(data: Source, read: ReadOptions) -> None:
+    for name in read.missing_values if isinstance(read.missing_values, Mapping) else ():
+        if name != EVERY_COLUMN and not is_listed(name, map(str, data.columns)):
+            raise InputError(
+                f"There is no column {name!r}, which missing_values lists. {suggest(name, data.columns)}"
+            )
+
+
 def make_plan(
     data: Source, holdout: Source | None, options: Options
 ) -> tuple[Plan, dict[Hashable, Hashable]]:
@@ -40,6 +60,7 @@ def make_plan(
     if data.n_rows == 0:
         raise InputError("The data has no rows.")
     roles = _find_roles(data, options)
+    check_coded_columns(data, options.read)
     names = [roles.treatment, roles.outcome, *roles.covariates]
     ids = [] if roles.id_column is None else [roles.id_column]
     summaries = dict(zip(names + ids, data.summaries(names + ids), strict=True))
@@ -50,18 +71,24 @@ def make_plan(
     names = [roles.treatment, roles.outcome, *covariates]
     columns = [Column((data,), (name,), (summaries[name],)) for name in names]
     notes = [*data.notes, *left_out]
+    if options.covariates is None:
+        notes.append(
+            f"No `covariates` were given, so every other column was used ({len(covariates):,}). One that was "
+            "measured after treatment can hide or invent an effect: list only those from before it."
+        )
     if holdout is not None:
         columns = _with_holdout(columns, holdout)
-        notes += [f"Holdout: {note}" for note in holdout.notes]
+        notes += _of_holdout(holdout)
 
     value_notes = ValueNotes()
     treatment = plan_treatment(columns[0], options, value_notes)
     outcome = plan_outcome(columns[1], options, value_notes)
-    planner = CovariatePlanner(options, dict.fromkeys(roles.exact) | roles.bins, value_notes)
+    planner = CovariatePlanner(options, roles.bins, roles.exact, value_notes)
     planned = tuple(planner.plan(column) for column in columns[2:])
     position = {name: j for j, name in enumerate(covariates)}
     learns = roles.order is None and len(covariates) > max(len(roles.exact), 1)
     share = options.holdout_share or (DEFAULT_HOLDOUT_SHARE if learns and holdout is None else None)
+    notes += [*planner.notes(), *_idle_options(options, len(covariates) - len(roles.exact))]
     plan = Plan(
         treatment=treatment,
         outcome=outcome,
@@ -71,9 +98,44 @@ def make_plan(
         missing=options.missing,
         id_column=roles.id_column,
         holdout_share=share,
-        notes=tuple(notes + planner.notes()),
+        notes=tuple(str(note) for note in notes if not isinstance(note, Doubt)),
+        warnings=_ranked([note for note in notes if isinstance(note, Doubt)], outcome.name),
     )
     return plan, {column.name: column.names[-1] for column in columns}
+
+
+def _of_holdout(holdout: Source) -> Iterator[str]:
+    """A holdout need not hold every declared code, and its doubts bear only on the order of the drops."""
+    for note in holdout.notes:
+        if not isinstance(note, Doubt):
+            yield f"Holdout: {note}"
+        elif note.risk != Risk.IDLE_OPTION:
+            yield Doubt(f"Holdout: {note}", Risk.COVARIATE)
+
+
+def _idle_options(options: Options, droppable: int) -> Iterator[str]:
+    if options.C is None:
+        return
+    levels = droppable - HYBRID_DAME_COVARIATES if options.flame_levels is None else options.flame_levels
+    if options.algorithm == "dame" or (options.algorithm == "hybrid" and levels <= 0):
+        who = (
+            "DAME"
+            if options.algorithm == "dame"
+            else "the hybrid began with DAME (see `flame_levels`), which"
+        )
+        yield f"C was ignored: {who} tries sets of covariates in order of prediction error alone."
+
+
+def _ranked(doubts: list[Doubt], outcome: Hashable) -> tuple[str, ...]:
+    """Worst first. A column's codes are doubted once, and those of many covariates in one sentence."""
+    firsts: dict[tuple[Hashable, str], Doubt] = {}
+    for doubt in doubts:
+        firsts.setdefault((doubt.column, doubt if doubt.column is None else ""), doubt)
+    found = list(firsts.values())
+    alike = [doubt for doubt in found if doubt.column not in (None, outcome)][_MOST_ALIKE:]
+    ranked = sorted((doubt for doubt in found if doubt not in alike), key=lambda doubt: doubt.risk)
+    more = f"Such codes are also in {show(doubt.column for doubt in alike)}: see `flamematch describe`."
+    return (*map(str, ranked), *[more] * bool(alike))
 
 
 def _find_roles(data: Source, options: Options) -> _Roles:
@@ -117,7 +179,10 @@ def _find_roles(data: Source, options: Options) -> _Roles:
 
 def _check_ids(name: Hashable, summary: ColumnSummary, n_rows: int) -> None:
     if summary.present < n_rows:
-        raise InputError(f"The id column {name!r} is missing in {n_rows - summary.present:,} rows.")
+        raise InputError(
+            f"The id column {name!r} is missing in {n_rows - summary.present:,} rows. "
+            "Fill them in, or leave `id_column` out."
+        )
     if summary.distinct < n_rows:
         raise InputError(f"The id column {name!r} repeats: {summary.distinct:,} values in {n_rows:,} rows.")
     if summary.kind != "category" and not summary.whole:
@@ -136,7 +201,7 @@ def _usable_covariates(
             if name in roles.named:
                 raise InputError(f"The covariate {name!r} is {fault}. Leave it out.")
             reasons[name] = fault
-        elif name not in roles.named and _looks_like_id(data, name, summary):
+        elif name not in roles.named and looks_like_id(data, name, summary):
             ids.append(name)
     if len(reasons) + len(ids) < len(roles.covariates):
         reasons |= dict.fromkeys(ids, "an id, with a different value in each row (`covariates` can name it)")
@@ -150,7 +215,7 @@ def _usable_covariates(
     return usable, notes
 
 
-def _looks_like_id(data: Source, name: Hashable, summary: ColumnSummary) -> bool:
+def looks_like_id(data: Source, name: Hashable, summary: ColumnSummary) -> bool:
     if summary.distinct < max(summary.present, 2) or not (summary.kind == "category" or summary.whole):
         return False
     if _ID_NAME.search(str(name)):

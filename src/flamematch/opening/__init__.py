@@ -1,5 +1,6 @@
 """Opens the user's tables, once, and hands them to the engine that the user asked for."""
 
+from dataclasses import replace
 from typing import Any
 
 from flamematch.core.protocols import Engine
@@ -9,14 +10,18 @@ from flamematch.options import Options
 
 def open_engine(engine: Any, data: Any, holdout: Any, options: Options) -> Engine:
     """`holdout` is a table in any form that `data` may take, or None."""
+    from flamematch.encoding.planning import used_columns
+    from flamematch.reading.used import for_columns
+
+    options = replace(options, read=for_columns(options.read, used_columns(options)))
     if isinstance(engine, str) and engine == "bit":
         from flamematch.engines.bit.engine import BitEngine
-        from flamematch.reading.readers import read_table
+        from flamematch.reading.readers import read_used
 
         advice = "It does not spill: use engine 'duckdb'."
         refuse_options("The bit engine", advice, memory_limit=options.memory_limit)
-        table = read_table(data, options.read)
-        return BitEngine(table, None if holdout is None else read_table(holdout, options.read), options)
+        table = read_used(data, options.read)
+        return BitEngine(table, None if holdout is None else read_used(holdout, options.read), options)
 
     from flamematch.engines.sql.engine import SqlEngine
     from flamematch.opening.databases import open_database

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Literal
 
 from flamematch.read_options import ReadOptions
+from flamematch.reading.missing_codes import MissingCodes
 from flamematch.reading.spellings import (
     MISSING_NUMBER,
     clean,
@@ -31,7 +32,8 @@ class TypeEvidence:
 
     def __init__(self, column: Hashable, options: ReadOptions) -> None:
         self.options = options
-        self.missing = MISSING_NUMBER.union(options.missing_values or ())
+        self.declared = MissingCodes(column, options).texts
+        self.missing = MISSING_NUMBER.union(self.declared)
         self.forced = is_listed(column, options.number_columns)
         self.marks = decimal_marks(options)
         self.orders = {options.date_order} if options.date_order else {"dmy", "mdy"}
@@ -108,6 +110,10 @@ class TypeEvidence:
             self.marks = {mark or "."}
         if len(self.orders) > 1 and (order or "." in self.doubtful.split()[0]):
             self.orders = {order or "dmy"}
+
+    @property
+    def is_unsettled(self) -> bool:
+        return bool(self.doubtful) and (len(self.marks) > 1 or len(self.orders) > 1)
 
     @property
     def kind(self) -> Kind:

@@ -9,18 +9,39 @@ import pyarrow.compute as pc
 
 from flamematch.errors import show
 from flamematch.read_options import ReadOptions, how
+from flamematch.reading.answer_lists import may_be_lists, must_be_lists
 from flamematch.reading.column_types import TypeEvidence, decimal_marks
+from flamematch.reading.used import used_by
 from flamematch.reading.values import describe_missing
 
 _GLANCE = 16  # values tried first, because a cast that fails is slow
 _EXACT_DIGITS = 15
+_MOST_ANSWERS = 1_000
 _USUAL_MARKS = {",": ".", ";": ","}  # the decimal mark that goes with a delimiter
 
 
 class TextColumn(TypeEvidence):
     """A column that is typed part by part, then converted part by part."""
 
+    def __init__(self, column: str, options: ReadOptions) -> None:
+        super().__init__(column, options)
+        # Its values since the first with a decimal comma, while they are few.
+        self._answers: set[str] | None = None if self.forced or options.decimal == "," else set()
+
     def add(self, text: pa.Array) -> None:
+        self._learn_part(text)
+        if self._answers is not None and self.marks == {","} and "," in self.fractional:
+            self._answers.update(map(str.strip, text.unique().drop_null()[: _MOST_ANSWERS + 1].to_pylist()))
+            if len(self._answers) > _MOST_ANSWERS:
+                self._answers = None
+
+    @property
+    def answers(self) -> set[str]:
+        """Its values, if they could as well be the answers to a tick-all question as numbers."""
+        answers = (self._answers or set()) - self.missing
+        return answers if may_be_lists(answers) else set()
+
+    def _learn_part(self, text: pa.Array) -> None:
         if not self.filled:
             self.learn(dict.fromkeys(filter(None, text[:_GLANCE].to_pylist())))
         if self._holds_nothing_new(text):
@@ -104,6 +125,10 @@ def _may_be_codes(text: pa.Array, whole: bool) -> bool:
 
 def settle_columns(columns: Mapping[str, TextColumn], delimiter: str | None) -> None:
     """Let the columns that can be read in one way only decide for those that can be read in two."""
+    has_point = any(c.kind == "number" and c.proves == "." and not c.units for c in columns.values())
+    for column in columns.values():
+        if column.answers and (has_point or must_be_lists(column.answers)):
+            column.marks = set()
     witnesses = [column for column in columns.values() if column.kind == "number" and column.proves]
     # Prices and shares are often pasted in as text, in another style than the file's own.
     proven = {column.proves for column in witnesses if not column.units} or {
@@ -125,9 +150,11 @@ def describe_columns(
 ) -> list[str]:
     """One sentence for each kind of guess, naming the columns that it touched."""
     typed = {name: column for name, column in columns.items() if column.type != pa.string()}
+    used = used_by(options)
     # 1.234 is a guess unless commas delimit or another number proves the point. A sheet's own prove nothing.
     proven = delimiter and {column.proves for column in typed.values()} - {""} == {"."}
     point_is_guess = delimiter != "," and not proven
+    typed = {name: column for name, column in typed.items() if name in used}
     touched: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for name, column in typed.items():
         for guess in _guesses(column, point_is_guess, options):
@@ -136,9 +163,8 @@ def describe_columns(
         f"Read {what} in {show(names, 4)}" + (f"; if that is wrong, use {option}." if option else ".")
         for (what, option), names in touched.items()
     ]
-    expected = {"", *(options.missing_values or ())}
     return notes + describe_missing(
-        {name: (c.seen_missing | c.words) - expected for name, c in typed.items()}
+        {name: (c.seen_missing | c.words) - {"", *c.declared} for name, c in typed.items()}
     )
 
 

@@ -9,6 +9,7 @@ from flamematch.read_options import ReadOptions, how
 from flamematch.reading.sources import File, explaining
 
 BLOCK_BYTES = 8 << 20
+UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 
 _BYTE_ORDER_MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -21,8 +22,19 @@ _NON_ASCII = re.compile(r"[^\0-\x7f]+")
 _UNDECODED = re.compile(r"[\udc80-\udcff]")
 
 
-def utf8_blocks(file: File, options: ReadOptions, notes: list[str]) -> Iterator[bytes]:
-    """Blocks of valid UTF-8 whose lines all end in a line feed."""
+def decode_loosely(raw: bytes, encoding: str | None = None) -> str:
+    """One value of a file that may mix encodings: as UTF-8 if it is that, or else as Windows-1252."""
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
+
+def utf8_blocks(file: File, options: ReadOptions, notes: list[str], faults: list[str]) -> Iterator[bytes]:
+    """Blocks of valid UTF-8 whose lines all end in a line feed.
+
+    Text in an unknown encoding becomes `UNREADABLE`. The first such adds an error's message to `faults`.
+    """
     encoding = file.encoding or options.encoding or _marked_encoding(file)
     line, guessed = 1, False
     for block in _whole_lines(_transcoded(file, encoding)):
@@ -36,8 +48,8 @@ def utf8_blocks(file: File, options: ReadOptions, notes: list[str]) -> Iterator[
                 block.decode()
             except UnicodeDecodeError as error:
                 at = line + block.count(b"\n", 0, error.start)
-                block = _read_as_western(file, block, line)
-                if not guessed:
+                block = _read_as_western(file, block, line, faults)
+                if not guessed and not faults:
                     notes.append(_describe_guess(file, at, block.split(b"\n", at - line + 1)[at - line]))
                 guessed = True
         yield block
@@ -54,7 +66,7 @@ def _marked_encoding(file: File) -> str | None:
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(_CONTROLS.findall(file.head)) > 2 + len(file.head) / 20:
         raise InputError(
-            f"Cannot read {file.name}: it is not text, Parquet, Feather, Excel, Stata, SPSS or SAS. "
+            f"Cannot read {file.name}: it is not text, Parquet, Feather, Excel, Stata, SPSS, SAS or R. "
             f"If it is text, name its encoding, as in {how('encoding', 'utf-16')}."
         )
     return None
@@ -95,7 +107,7 @@ def _whole_lines(parts: Iterator[bytes]) -> Iterator[bytes]:
         yield rest + b"\n"
 
 
-def _read_as_western(file: File, block: bytes, line: int) -> bytes:
+def _read_as_western(file: File, block: bytes, line: int, faults: list[str]) -> bytes:
     """Read the bytes that are not UTF-8 as Windows-1252, unless they look like another script."""
     text = block.decode(errors="surrogateescape")
 
@@ -107,14 +119,16 @@ def _read_as_western(file: File, block: bytes, line: int) -> bytes:
         )
         # Western accents come one or two at a time, inside words of ASCII letters.
         in_word = text[run.start() - 1].isalpha() or text[run.end()].isalpha()
-        if len(western) > (2 if in_word else 1) or "\N{REPLACEMENT CHARACTER}" in western:
+        if len(western) <= (2 if in_word else 1) and UNREADABLE not in western:
+            return western
+        if not faults:
             at = line + text.count("\n", 0, run.start())
-            raise InputError(
+            faults.append(
                 f"Line {at} of {file.name} is not UTF-8, and does not look like Western European text. Name "
                 f"its encoding, as in {how('encoding', 'cp1251')} (Cyrillic); others are cp1250 (Central "
                 "European), cp1252 (Western), cp932 (Japanese), gbk (Chinese) and cp949 (Korean)."
             )
-        return western
+        return UNREADABLE * len(western)
 
     return _NON_ASCII.sub(convert, text).encode()
 

@@ -7,7 +7,7 @@ block with anything irregular in it, because it can name the line and mend or re
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 
@@ -19,13 +19,15 @@ import pyarrow.csv
 from flamematch.errors import InputError
 from flamematch.read_options import ReadOptions
 from flamematch.reading import decoding
-from flamematch.reading.layout import Layout, Row, find_layout, rows_to_sample, usual_width
+from flamematch.reading.layout import Layout, Row, RowNames, find_layout, rows_to_sample, usual_width
 from flamematch.reading.rows import FOOTER_ROWS, text_tables
 from flamematch.reading.sources import File
 
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier, as commas are also found within values
 _SEP_LINE = re.compile(rb'(?i)"?sep=([\t -~])"?[\t,;]*\n')
 _HEAD_BYTES = 1 << 20
+_LONGEST_VALUE = 1 << 24
+_ESCAPED_QUOTE = re.compile(rb'\\"[^\t;|,\n"]')  # as R's write.table writes a quote within quotes
 _QUOTE, _NEWLINE = b'"\n'
 
 
@@ -34,11 +36,12 @@ class DelimitedFile:
 
     def __init__(self, file: File, options: ReadOptions, notes: list[str]) -> None:
         self.file, self.options = file, options
-        head = b""
-        for block in decoding.utf8_blocks(file, options, []):
-            head += block
-            if len(head) >= _HEAD_BYTES:
-                break
+        self.faults: list[str] = []  # of the encoding, which matter only in a column that is used
+        self._escapes = False
+        head = self._head()
+        if head.startswith(b'"') and _ESCAPED_QUOTE.search(head):
+            self._escapes = True
+            head = self._head()
         declared = _SEP_LINE.match(head)
         self.first_line = 2 if declared else 1
         head = head[declared.end() :] if declared else head
@@ -46,8 +49,22 @@ class DelimitedFile:
             declared[1].decode() if declared else self._guess_delimiter(head)
         )
         sample = self._sample(head, self.delimiter)
-        # With commas, a header one name short more often means an unquoted comma in every row.
-        self.layout: Layout = find_layout(file.name, sample, options, notes, row_names=self.delimiter != ",")
+        quoted = head.startswith(b'"') and head.partition(b"\n")[2].startswith(b'"')
+        # Unless R quoted the row names, a header one name short may mean an unquoted comma in every row.
+        row_names: RowNames = "likely" if self.delimiter != "," else "quoted" if quoted else "doubtful"
+        self.layout: Layout = find_layout(file.name, sample, options, notes, row_names)
+
+    def _blocks(self, notes: list[str]) -> Iterator[bytes]:
+        for block in decoding.utf8_blocks(self.file, self.options, notes, self.faults):
+            yield block.replace(b'\\"', b'""') if self._escapes else block
+
+    def _head(self) -> bytes:
+        head = b""
+        for block in self._blocks([]):
+            head += block
+            if len(head) >= _HEAD_BYTES:
+                break
+        return head
 
     def _sample(self, head: bytes, delimiter: str) -> list[Row]:
         """The first rows, up to any that cannot be parsed: reading the data will report that one."""
@@ -86,35 +103,41 @@ class DelimitedFile:
 
         trim = delimiter == " " or self.options.tidy
         try:
-            for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=trim):
+            for cells in _with_long_values(csv.reader(lines(), delimiter=delimiter, skipinitialspace=trim)):
                 if len(record) > 1 or (cells and cells[-1].endswith("\n")):
                     # A stray quote within a line is harmless, but one that swallows lines is not.
-                    next(csv.reader(record, delimiter=delimiter, skipinitialspace=trim, strict=True))
+                    strict = csv.reader(record, delimiter=delimiter, skipinitialspace=trim, strict=True)
+                    next(_with_long_values(strict))
                 yield Row(line, cells)
                 line += len(record)
                 record.clear()
         except csv.Error:
             raise InputError(
                 f"Line {line} of {self.file.name} opens a quote that is not closed properly, or has a "
-                f"value of over {csv.field_size_limit():,} characters. A quote within quotes must be doubled."
+                f"value of over {_LONGEST_VALUE:,} characters. A quote within quotes must be doubled."
             ) from None
 
-    def tables(self, notes: list[str]) -> Iterator[pa.Table]:
-        blocks = _from_line(decoding.utf8_blocks(self.file, self.options, notes), self.layout.data_line)
+    def tables(self, notes: list[str], names: Sequence[str]) -> Iterator[pa.Table]:
+        """Only these columns are kept, but every row is checked."""
+        blocks = _from_line(self._blocks(notes), self.layout.data_line)
         line, rest = self.layout.data_line, b""
         for block in blocks:
             rest += block
             end = self._end_of_bulk(rest)
             if end == 0 and len(rest) < 2 * decoding.BLOCK_BYTES:
                 continue
-            table = self._parse_regular(rest[:end]) if end else None
+            table = None
+            if end and len(names) < len(self.layout.names):
+                table = self._parse_regular(rest[:end], names)
+            if end and table is None:  # a row that is empty in those columns need not be empty
+                table = self._parse_regular(rest[:end], self.layout.names)
             if table is None:
                 break
-            yield table
+            yield table.select(names)
             line += rest.count(b"\n", 0, end)
             rest = rest[end:]
         rows = self._rows(chain([rest], blocks), line, self.delimiter)
-        yield from text_tables(self.file.name, rows, self.layout, self.options, notes)
+        yield from text_tables(self.file.name, rows, self.layout, self.options, notes, names)
 
     def _end_of_bulk(self, text: bytes) -> int:
         """The start of a record that leaves enough lines after it for a footer."""
@@ -128,7 +151,7 @@ class DelimitedFile:
             end = earlier
         return end + 1 if end else 0
 
-    def _parse_regular(self, text: bytes) -> pa.Table | None:
+    def _parse_regular(self, text: bytes, wanted: Sequence[str]) -> pa.Table | None:
         """The rows of a block, or None if any of them needs a closer look."""
         width, names = self.layout.width, self.layout.names
         quoted = b'"' in text
@@ -139,6 +162,8 @@ class DelimitedFile:
         ):
             return None
         places = [str(place) for place in range(width)]
+        chosen = set(wanted)
+        included = [place for place in range(width) if place >= len(names) or names[place] in chosen]
         try:
             table = pa.csv.read_csv(
                 pa.BufferReader(text),
@@ -148,6 +173,7 @@ class DelimitedFile:
                 ),
                 pa.csv.ConvertOptions(
                     check_utf8=False,
+                    include_columns=list(map(str, included)),
                     column_types=dict.fromkeys(places, pa.string()),
                     null_values=[""],
                     strings_can_be_null=True,
@@ -155,11 +181,14 @@ class DelimitedFile:
             )
         except pa.ArrowInvalid:
             return None
-        columns = table.columns
-        if any(extra.null_count < len(table) for extra in columns[len(names) :]) or self._has_filler(columns):
+        columns = {place: table[str(place)] for place in included}
+        has_extra = any(columns[place].null_count < len(table) for place in range(len(names), width))
+        if has_extra or self._has_filler(columns):
             return None
-        absent = [pa.nulls(len(table), pa.string())] * (len(names) - width) if len(names) > width else []
-        return pa.table(columns[: len(names)] + absent, names=names)
+        absent = pa.nulls(len(table), pa.string())
+        return pa.table(
+            {name: columns.get(place, absent) for place, name in enumerate(names) if name in chosen}
+        )
 
     def _quotes_are_regular(self, text: bytes) -> bool:
         """Whether quotes only enclose whole fields, so that Arrow and Python read them alike."""
@@ -172,15 +201,30 @@ class DelimitedFile:
             is_edge[characters[quotes[0::2] - 1]].all() and is_edge[characters[quotes[1::2] + 1]].all()
         )
 
-    def _has_filler(self, columns: list[pa.ChunkedArray]) -> bool:
+    def _has_filler(self, columns: dict[int, pa.ChunkedArray]) -> bool:
         """Whether some row may be empty, or a repeat of the header."""
         suspects = pa.scalar(True)
-        for column, name in zip(columns, chain(self.layout.header or (), [""] * len(columns)), strict=False):
+        header = dict(enumerate(self.layout.header or ()))
+        for place, column in columns.items():
+            name = header.get(place, "")
             filler = pc.is_in(pc.utf8_trim_whitespace(column), pa.array(["", name, None]))
             suspects = pc.and_(suspects, filler)
             if not pc.any(suspects).as_py():
                 return False
         return True
+
+
+def _with_long_values(rows: Iterator[list[str]]) -> Iterator[list[str]]:
+    """Python's limit on a value's length is the whole process's, so it is raised for one row at a time."""
+    while True:
+        usual = csv.field_size_limit(_LONGEST_VALUE)
+        try:
+            cells = next(rows, None)
+        finally:
+            csv.field_size_limit(usual)
+        if cells is None:
+            return
+        yield cells
 
 
 def _from_line(blocks: Iterator[bytes], line: int) -> Iterator[bytes]:

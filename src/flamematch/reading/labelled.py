@@ -1,62 +1,139 @@
 """Read Stata, SPSS and SAS files, with their value labels and missing codes."""
 
-from collections import Counter
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from flamematch.core.source import Codes
+from flamematch.core.remarks import Doubt, Risk
 from flamematch.errors import InputError
-from flamematch.read_options import ReadOptions, how
+from flamematch.read_options import how
+from flamematch.reading.decoding import decode_loosely
 from flamematch.reading.sources import File, explaining
-from flamematch.reading.spellings import clean, is_listed
-from flamematch.reading.values import missing_numbers
+from flamematch.reading.used import used_by
+from flamematch.reading.value_labels import Labeller
+
+_BYTES = "latin1"  # gives each byte back as one character, so it never fails
+_OLD_STATA = re.compile(rb"[\x66-\x73]|<stata_dta><header><release>117")  # these name no encoding
 
 
-def read_labelled(file: File, options: ReadOptions, notes: list[str], codes: Codes) -> pa.Table:
-    """The file's table, with labelled columns as ordered dictionaries. Their codes are added to `codes`."""
+def read_labelled(file: File, labeller: Labeller, only_used: bool) -> tuple[list[str], pa.Table]:
+    """The names of all columns, and the table, with labelled columns as ordered dictionaries."""
     import pyreadstat
 
-    with explaining(file.name, pyreadstat.ReadstatError, OverflowError), file.on_disk() as path:
-        try:
-            frame, labels = _read(pyreadstat, file, path, options.encoding, notes)
-        except UnicodeDecodeError:
-            raise InputError(
-                f"The text in {file.name} is not UTF-8. Name its encoding, as in {how('encoding', 'cp1252')}."
-            ) from None
-    columns = {name: pa.array(frame[name], from_pandas=True) for name in frame.columns}
-    for name, declared in labels.items():
-        if name in columns and not is_listed(name, options.number_columns):
-            columns[name], found = _apply_labels(columns[name], declared, options)
-            if found:
-                codes.setdefault(name, {}).update(found)
-    return pa.table(columns)
+    encoding = labeller.options.encoding
+    with explaining(file.name, pyreadstat.ReadstatError), file.on_disk() as path:
+        reader = partial(_Reader, pyreadstat, file, path, labeller)
+        if encoding or not (file.format == "stata" and _OLD_STATA.match(file.head)):
+            try:
+                return reader(encoding, by_value=False).read(only_used)
+            except (UnicodeDecodeError, pyreadstat.ReadstatError) as error:
+                if not isinstance(error, UnicodeError) and not re.search(
+                    "encoding|character set", str(error)
+                ):
+                    raise
+        return reader(_BYTES, by_value=True).read(only_used)
 
 
-def _read(
-    pyreadstat: Any, file: File, path: Path, encoding: str | None, notes: list[str]
-) -> tuple[Any, Mapping[str, Mapping[Any, str]]]:
-    if file.format == "stata":
-        read = pyreadstat.read_dta
-    elif file.format == "sas" and file.head.startswith(b"HEADER"):
-        read = pyreadstat.read_xport
-        if path.read_bytes().count(b"HEADER RECORD*******MEMB") > 1:  # the later ones would be read as rows
-            raise InputError(
-                f"{file.name} holds several data sets. Export the one you need to a file of its own."
+class _Reader:
+    """With `by_value`, each text is decoded by itself, so that one bad byte spoils one value at most."""
+
+    def __init__(
+        self,
+        pyreadstat: Any,
+        file: File,
+        path: Path,
+        labeller: Labeller,
+        encoding: str | None,
+        *,
+        by_value: bool,
+    ) -> None:
+        self._pyreadstat, self._file, self._labeller = pyreadstat, file, labeller
+        self._encoding, self._by_value = encoding, by_value
+        self._used = used_by(labeller.options)
+        self._guessed = ""  # a text of a used column that is not UTF-8
+        read = _function(pyreadstat, file, path)
+        takes_encoding = encoding and read is not pyreadstat.read_por
+        self._read = partial(read, str(path), **({"encoding": encoding} if takes_encoding else {}))
+
+    def read(self, only_used: bool) -> tuple[list[str], pa.Table]:
+        file, notes = self._file, self._labeller.notes
+        meta = self._read(metadataonly=True)[1]
+        stored = {self._text(name, ""): name for name in meta.column_names}
+        wanted = self._used.among(list(stored)) if only_used else list(stored)
+        values, labels = self._columns([stored[name] for name in wanted])
+        if file.format == "sas" and file.origin:
+            encoding = self._labeller.options.encoding
+            labels = _catalog_labels(self._pyreadstat, file.origin, meta.variable_to_label, encoding, notes)
+        columns = {}
+        for name in wanted:
+            column = pa.array(values[stored[name]], from_pandas=True)
+            if meta.readstat_variable_types[stored[name]] == "float" and column.type == pa.float64():
+                column = column.cast(pa.float32())
+            if self._by_value and column.type in (pa.string(), pa.large_string()):
+                encoded = column.dictionary_encode()
+                texts = [self._text(text, name) for text in encoded.dictionary.to_pylist()]
+                column = pa.array(texts, pa.string()).take(encoded.indices)
+            if declared := labels.get(stored[name]):
+                declared = {
+                    self._text(code, name): self._text(label, name) for code, label in declared.items()
+                }
+                column = self._labeller.apply(name, column, declared)
+            columns[name] = column
+        if self._guessed:
+            notes.append(
+                f"Some text in {file.name} was read as Windows-1252, such as {self._guessed!r}. "
+                f"If that is wrong, name the encoding, as in {how('encoding', 'cp1251')}."
             )
-    elif file.format == "sas":
-        read = pyreadstat.read_sas7bdat
-    elif file.head.startswith(b"$FL"):
-        read = pyreadstat.read_sav
-    else:
-        read, encoding = pyreadstat.read_por, None
-    frame, meta = read(str(path), **({"encoding": encoding} if encoding else {}))
-    if file.format == "sas":
-        return frame, _catalog_labels(pyreadstat, path, meta.variable_to_label, encoding, notes)
-    return frame, meta.variable_value_labels
+        return list(stored), pa.table(columns)
+
+    def _columns(self, names: list[str]) -> tuple[dict[str, Any], Mapping[str, Mapping[Any, str]]]:
+        """Values and labels. A column with an impossible date is found by halving, and keeps its numbers."""
+        try:
+            frame, meta = self._read(usecols=names)
+        except (OverflowError, ValueError) as error:
+            if isinstance(error, UnicodeError):
+                raise
+            if len(names) > 1:
+                first, second = (
+                    self._columns(names[: len(names) // 2]),
+                    self._columns(names[len(names) // 2 :]),
+                )
+                return first[0] | second[0], {**first[1], **second[1]}
+            frame, meta = self._read(usecols=names, disable_datetime_conversion=True)
+            if names[0] in self._used:
+                text = (
+                    f"{names[0]!r} holds a date or time that cannot exist, so all its values were read as the "
+                    "numbers that the file stores. Correct that value, or leave the column out."
+                )
+                self._labeller.notes.append(Doubt(text, Risk.COVARIATE))
+        return dict(frame.items()), meta.variable_value_labels
+
+    def _text(self, value: Any, column: str) -> Any:
+        if not self._by_value or not isinstance(value, str) or value.isascii() or max(value) > "\xff":
+            return value
+        raw = value.encode(_BYTES)
+        text = decode_loosely(raw, self._labeller.options.encoding)
+        if column in self._used and len(text) == len(raw) and not self._labeller.options.encoding:
+            self._guessed = self._guessed or text[:40]
+        return text
+
+
+def _function(pyreadstat: Any, file: File, path: Path) -> Callable[..., Any]:
+    if file.format == "stata":
+        return pyreadstat.read_dta
+    if file.format == "spss":
+        return pyreadstat.read_sav if file.head.startswith(b"$FL") else pyreadstat.read_por
+    if not file.head.startswith(b"HEADER"):
+        return pyreadstat.read_sas7bdat
+    if path.read_bytes().count(b"HEADER RECORD*******MEMB") > 1:  # the later ones would be read as rows
+        raise InputError(
+            f"{file.name} holds several data sets. Export the one you need to a file of its own."
+        )
+    return pyreadstat.read_xport
 
 
 def _catalog_labels(
@@ -73,26 +150,3 @@ def _catalog_labels(
             notes.append(f"Took value labels from {catalog}.")
             return labels
     return {}
-
-
-def _apply_labels(
-    column: pa.Array, declared: Mapping[Any, str], options: ReadOptions
-) -> tuple[pa.Array, dict[str, float]]:
-    """A column of labels in the order of their codes, or of the codes themselves if none has a label."""
-    missing = {*(options.missing_values or ()), *missing_numbers(options)}
-    present = sorted(column.unique().drop_null().to_pylist())
-    present = [code for code in present if code not in missing and declared.get(code) not in missing]
-    kept = pa.array(present, column.type)
-    if not any(declared.get(code) for code in present):
-        return pc.if_else(pc.is_in(column, kept), column, pa.scalar(None, column.type)), {}
-
-    plain = [int(code) if isinstance(code, float) and code.is_integer() else code for code in present]
-    labels = [clean(declared.get(code, "")) or str(code) for code in plain]
-    shared = Counter(labels)
-    labels = [
-        f"{text} ({code})" if shared[text] > 1 else text for text, code in zip(labels, plain, strict=True)
-    ]
-    labelled = pa.DictionaryArray.from_arrays(pc.index_in(column, kept), pa.array(labels), ordered=True)
-    return labelled, {
-        text: code for text, code in zip(labels, plain, strict=True) if isinstance(code, int | float)
-    }

@@ -2,18 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
-from typing import NamedTuple
+from itertools import pairwise, takewhile
+from typing import Literal, NamedTuple
 
-from flamematch.errors import InputError, show
+from flamematch.errors import InputError
 from flamematch.read_options import ReadOptions, how
 from flamematch.reading.spellings import MISSING_NUMBER, clean, parse_any
+from flamematch.reading.used import UsedColumns, used_by
+
+RowNames = Literal["likely", "quoted", "doubtful"]  # what a header one name short says of the first column
 
 _SAMPLE_ROWS = 100
 _TYPICAL_ROWS = 8
 _UNNAMED = re.compile(r"column\d+_*")
+_SURVEY_MARK = re.compile(r"\{\W*ImportId\W|(Open-Ended )?Response$")  # Qualtrics's, and SurveyMonkey's
+_NAMES_A_ROW = re.compile(
+    r"(?i)(id|\b(no|nr)|num|number|name|row|key|index|case|subject|patient|person|obs)\W*$"
+)
+_FEW_ANSWERS = 0.3  # distinct values for each row, in a column of set answers
 
 
 class Row(NamedTuple):
@@ -79,13 +87,33 @@ class _Body:
         odd = len(row.cells) != self.width and (len(row.cells) == 1 or row.cells[0].startswith("#"))
         return odd or 2 * len(row.filled) < len(self.used)
 
-    def is_units(self, row: Row) -> bool:
-        """Whether a row under the header holds units, questions or a rule instead of values."""
+    def is_units(self, row: Row, header: Row, data: Sequence[Row]) -> bool:
+        """Whether a row under the header holds units, questions, ids or a rule instead of values."""
         if all(not text.strip("-=:") for text in row.filled):
             return True
-        numbers, words = self.numbers_and_words(row)
-        wordy = words >= 2 or words == len(row.filled) < len(self.used)
-        return numbers == 0 and wordy and self.recurring(row) == 0
+        names = dict(enumerate(header.cells))
+        named = [place for place, cell in enumerate(row.cells) if cell.strip() and cell == names.get(place)]
+        rest = Row(row.line, ["" if place in named else cell for place, cell in enumerate(row.cells)])
+        numbers, words = self.numbers_and_words(rest)
+        if numbers or not rest.filled:
+            return False
+        words += sum(place in self.numeric for place in named)
+        seen = {
+            place: [other.cells[place] for other in data if len(other.cells) > place]
+            for place, cell in enumerate(row.cells)
+            if cell.strip()
+        }
+        novel = [place for place, values in seen.items() if row.cells[place] not in values]
+        if any(_SURVEY_MARK.match(row.cells[place]) for place in novel):
+            return True
+        if len(novel) < len(seen):
+            return False
+        # Where the answers are words, a question shows by being none of the few that its column holds.
+        closed = sum(
+            len(set(v)) <= _FEW_ANSWERS * len(v) for p, v in seen.items() if v and p not in self.numeric
+        )
+        asks = bool(named) or any(" " in text or "?" in text for text in row.filled)
+        return words >= 2 or words == len(row.filled) < len(self.used) or (asks and words + closed >= 3)
 
     def recurring(self, row: Row) -> int:
         """How many of a row's cells appear again in their own columns, as values do and names do not."""
@@ -109,7 +137,11 @@ def _numberness(cell: str) -> int:
 
 
 def find_layout(
-    name: str, sample: Sequence[Row], options: ReadOptions, notes: list[str], *, row_names: bool = False
+    name: str,
+    sample: Sequence[Row],
+    options: ReadOptions,
+    notes: list[str],
+    row_names: RowNames | None = None,
 ) -> Layout:
     """Where the header and the data are. With `row_names`, the header may omit the first column."""
     rows = [row for row in sample if not row.is_blank and row.line >= (options.header_line or 1)]
@@ -117,28 +149,52 @@ def find_layout(
         where = f" from line {options.header_line} on" if options.header_line else ""
         raise InputError(f"Cannot read {name}: it is empty{where}.")
     body = _Body(rows)
+    used = used_by(options)
     header = None
     if options.header_line:
         header = rows[0]
     elif options.header and not options.column_names:
         above = [row for row in rows if row.line < (options.data_line or row.line + 1)]
-        header = _find_header(name, above or rows, body)
+        header = _named_header(above, body, used) or _find_header(name, above or rows, body)
         _note_skipped(name, [row for row in rows if row.line < header.line], "above the header", notes)
     data_line = options.data_line or _find_data(name, rows, header, body, notes)
 
     written = None if header is None else [clean(cell) for cell in header.cells]
-    if written and row_names and len(written) + 1 == body.width and body.width - 1 in body.used:
+    data = [row.cells for row in rows if row.line >= data_line and len(row.cells) == body.width]
+    if written and row_names and len(written) + 1 == body.width and _has_row_names(written, data, row_names):
         notes.append(f"The header of {name} is one name short, so its first column was read as row names.")
         written = ["", *written]
     given = list(options.column_names) or written or [""] * body.width
     if options.column_names and not max(body.used, default=0) < len(given) <= body.width:
         raise InputError(f"{len(given)} column names were given, but {name} has {body.width} columns.")
-    refuse_repeats(
-        [text or place for place, text in enumerate(given)],
-        f"Line {header.line} of {name}" if header else "column_names",
-    )
+    where = f"Line {header.line} of {name}" if header else "column_names"
     least = max((index + 1 for index, text in enumerate(given) if text), default=len(given))
-    return Layout(_fill_names(given), written, data_line, body.width, least)
+    return Layout(used.distinct(_fill_names(given), where), written, data_line, body.width, least)
+
+
+def _has_row_names(header: Sequence[str], data: Sequence[Sequence[str]], evidence: RowNames) -> bool:
+    firsts, seconds = ([cells[place] for cells in data] for place in (0, 1))
+    if not any(cells[-1].strip() for cells in data):
+        return False  # each row ends in a delimiter
+    if evidence == "likely":
+        return True
+    if len(set(firsts)) < len(firsts):
+        return False
+    if evidence == "quoted":
+        return True
+    if len(data) < 3:
+        return False
+    if all(map(str.isdecimal, firsts)) and not all(int(a) < int(b) for a, b in pairwise(firsts)):
+        return len(data) > _TYPICAL_ROWS and max(map(int, firsts)) == len(data)  # shuffled rows
+    return not _NAMES_A_ROW.search(header[0]) or len(set(seconds)) == len(seconds) > _TYPICAL_ROWS
+
+
+def _named_header(rows: Sequence[Row], body: _Body, used: UsedColumns) -> Row | None:
+    """The one row, of those above the numbers, that has the most of the names that the user gave."""
+    wordy = list(takewhile(lambda row: body.numbers_and_words(row)[0] == 0, rows[:_TYPICAL_ROWS]))
+    counts = [used.count_in(row.cells) for row in wordy]
+    most = max(counts, default=0)
+    return wordy[counts.index(most)] if most > 1 and counts.count(most) == 1 else None
 
 
 def _find_header(name: str, rows: Sequence[Row], body: _Body) -> Row:
@@ -180,7 +236,11 @@ def _find_data(name: str, rows: Sequence[Row], header: Row | None, body: _Body, 
         _note_skipped(name, skipped, "above the data", notes)
         return skipped[-1].line + 1 if skipped else rows[0].line
     below = [row for row in rows if row.line > header.line]
-    skipped = list(takewhile(body.is_units, below[:-1][:2]))
+    candidates = below[:-1][:2]
+    # A second such row may share a cell with the first, so it is no evidence of what the values are.
+    is_pair = len(candidates) == 2 and body.is_units(candidates[1], header, below[2:])
+    data = [row for row in below[2 if is_pair else 1 :] if row.cells != header.cells]
+    skipped = candidates[: 1 + is_pair] if candidates and body.is_units(candidates[0], header, data) else []
     _note_skipped(name, skipped, "under the header", notes)
     return below[len(skipped)].line if below else header.line + 1
 
@@ -193,14 +253,8 @@ def _note_skipped(name: str, rows: Sequence[Row], where: str, notes: list[str]) 
         notes.append(f"Skipped {lines} of {name}, {where}: {rows[0]}. If that is wrong, use {option}.")
 
 
-def refuse_repeats(names: Sequence[object], where: str) -> None:
-    if len(set(names)) < len(names):
-        repeated = next(name for name, count in Counter(names).items() if count > 1)
-        places = [index for index, name in enumerate(names, 1) if name == repeated]
-        raise InputError(
-            f"{where} repeats the column name {show([repeated])}, in columns {show(places)}. "
-            "Give each column a name of its own."
-        )
+def refuse_repeats(names: Sequence[Hashable], where: str) -> None:
+    UsedColumns().refuse_repeats(names, where)
 
 
 def _fill_names(given: Sequence[str]) -> list[str]:

@@ -1,6 +1,6 @@
 """Load any source but a pandas frame as typed Arrow tables, for reading whole and for streaming alike."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,50 +10,65 @@ import pyarrow.compute as pc
 
 from flamematch.core.source import Codes
 from flamematch.errors import InputError, show, suggest
-from flamematch.read_options import ReadOptions
+from flamematch.read_options import ReadOptions, how
 from flamematch.reading.columns import TextColumn, describe_columns, settle_columns
+from flamematch.reading.decoding import UNREADABLE
 from flamematch.reading.delimited import DelimitedFile
 from flamematch.reading.labelled import read_labelled
-from flamematch.reading.layout import is_unnamed, refuse_repeats
+from flamematch.reading.layout import is_unnamed
+from flamematch.reading.missing_codes import Blanker
+from flamematch.reading.r_data import RFrame
 from flamematch.reading.sources import File, explaining, find_files
 from flamematch.reading.spellings import is_listed, tidy_name
-from flamematch.reading.values import missing_numbers
+from flamematch.reading.used import UsedColumns, used_by
+from flamematch.reading.value_labels import Labeller
 from flamematch.reading.workbooks import Sheet
 
 _CELLS_PER_BATCH = 1 << 22
 _INT64_DIGITS = 18
+_MOST_DAYS = 100_000_000
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """Tables of one schema, in file order. The notes are complete before the first table is taken."""
+    """`read` gives some columns of the schema in tables, in file order, less the codes that `blanker` counts."""
 
     schema: pa.Schema
-    tables: Iterator[pa.Table]
-    notes: list[str] = field(default_factory=list)
+    read: Callable[[Sequence[str]], Iterator[pa.Table]]
+    names: list[str]  # of all columns, in the schema or not
+    blanker: Blanker
+    notes: list[str]
     codes: Codes = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class _Part:
-    """A source that has types of its own."""
+    """A source that has types of its own. `tables` gives at least the columns that it is asked for."""
 
     name: str
-    schema: pa.Schema
-    tables: Callable[[], Iterable[pa.Table]]
+    names: list[str]
+    types: Mapping[str, pa.DataType]  # of the columns that were loaded
+    tables: Callable[[list[str]], Iterable[pa.Table]]
+    partition: Mapping[str, Any] = field(default_factory=dict)
 
 
-def load(source: Any, options: ReadOptions, *, in_memory: bool) -> Loaded:
-    """Text is typed from all its values, so it is read twice unless it may stay `in_memory`."""
-    if (table := _as_arrow(source)) is not None:
-        loaded = _load_typed([_Part("The table", table.schema, lambda: [table])], [], {})
+def open_input(source: Any, options: ReadOptions) -> pa.Table | list[File]:
+    table = _as_arrow(source)
+    return find_files(source, options) if table is None else table
+
+
+def load(
+    opened: pa.Table | list[File], options: ReadOptions, *, in_memory: bool, only_used: bool = False
+) -> Loaded:
+    """Text is typed from all its values, so it is read twice unless it may stay `in_memory` for one `read`."""
+    if isinstance(opened, pa.Table):
+        named = opened.rename_columns(used_by(options).distinct(opened.column_names, "The table"))
+        part = _part_of("The table", named.column_names, named, {})
+        loaded = _load_typed([part], Labeller(options, Blanker(options), []), only_used)
     else:
-        loaded = _load_files(find_files(source, options), options, in_memory)
-    check_listed_columns(loaded.schema.names, options)
-    if not options.missing_values:
-        return loaded
-    tables = (_without_declared_missing(table, options) for table in loaded.tables)
-    return Loaded(loaded.schema, tables, loaded.notes, loaded.codes)
+        loaded = _load_files(opened, options, in_memory, only_used)
+    check_listed_columns(loaded.names, options)
+    return loaded
 
 
 def check_listed_columns(names: Sequence[object], options: ReadOptions) -> None:
@@ -74,84 +89,152 @@ def _as_arrow(source: Any) -> pa.Table | None:
         raise InputError(f"Cannot read the {type(source).__name__} as an Arrow table: {error}.") from error
 
 
-def _load_files(files: list[File], options: ReadOptions, in_memory: bool) -> Loaded:
+def _load_files(files: list[File], options: ReadOptions, in_memory: bool, only_used: bool) -> Loaded:
     first = files[0]
     if other := next((file for file in files if file.format != first.format), None):
         raise InputError(f"{first.name} is {first.format}, but {other.name} is {other.format}.")
     notes = [f"Read {len(files)} files, from {first.name} to {files[-1].name}."] if len(files) > 1 else []
     if first.format in ("csv", "excel"):
-        return _load_text(files, options, notes, in_memory)
-    codes: Codes = {}
-    return _load_typed([_open_typed(file, options, notes, codes) for file in files], notes, codes)
+        return _TextFiles(files, options, notes).load(in_memory, only_used)
+    labeller = Labeller(options, Blanker(options), notes)
+    return _load_typed([_open_typed(file, labeller, only_used) for file in files], labeller, only_used)
 
 
-def _align(names: Sequence[str], expected: Sequence[str], name: str, first: str) -> list[str]:
-    """A later file's column names as the first file spells them. Both must have the same columns."""
+def _align(headers: Sequence[tuple[str, Sequence[str]]], used: UsedColumns) -> list[dict[str, str]]:
+    """For each file, its own name for each column that it has, under the first file's spelling."""
+    first, expected = headers[0]
     exact, by_key = set(expected), {tidy_name(column): column for column in expected}
-    aligned = [column if column in exact else by_key.get(tidy_name(column), column) for column in names]
-    if different := sorted(column for column in exact ^ set(aligned) if not is_unnamed(column)):
-        raise InputError(f"{first} and {name} have different columns: only one has {show(different)}.")
-    refuse_repeats(aligned, name)
+    aligned = []
+    for name, own in headers:
+        spelled = [column if column in exact else by_key.get(tidy_name(column), column) for column in own]
+        if different := sorted(c for c in exact ^ set(spelled) if c in used and not is_unnamed(c)):
+            raise InputError(f"{first} and {name} have different columns: only one has {show(different)}.")
+        aligned.append(dict(zip(used.distinct(spelled, name), own, strict=True)))
     return aligned
 
 
-def _load_text(files: list[File], options: ReadOptions, notes: list[str], in_memory: bool) -> Loaded:
-    readers = [(DelimitedFile if file.format == "csv" else Sheet)(file, options, notes) for file in files]
-    expected = readers[0].layout.names
-    names = [
-        _align(r.layout.names, expected, f.name, files[0].name) for r, f in zip(readers, files, strict=True)
-    ]
-    columns = {
-        name: TextColumn(name, options) for name in dict.fromkeys(name for own in names for name in own)
-    }
+class _TextFiles:
+    """Delimited files or sheets, with the same columns."""
 
-    def read(notes: list[str]) -> Iterator[dict[str, pa.Array]]:
-        for reader, own in zip(readers, names, strict=True):
-            for table in reader.tables(notes):
-                found = {
-                    name: column.chunk(0)
-                    for name, column in zip(own, table.combine_chunks().columns, strict=True)
-                }
-                yield found | {name: pa.nulls(len(table), pa.string()) for name in columns.keys() - found}
+    def __init__(self, files: list[File], options: ReadOptions, notes: list[str]) -> None:
+        self._files, self._options, self._notes, self._used = files, options, notes, used_by(options)
+        self._readers = [(DelimitedFile if f.format == "csv" else Sheet)(f, options, notes) for f in files]
+        pairs = zip(files, self._readers, strict=True)
+        headers = [
+            (f.name, [*r.layout.names, *(n for n in f.partition if n not in r.layout.names)])
+            for f, r in pairs
+        ]
+        self._spellings = _align(headers, self._used)
+        self._names = list(dict.fromkeys(name for own in self._spellings for name in own))
 
-    held, any_rows = [], False
-    for part in read(notes):
-        for name, column in columns.items():
-            column.add(part[name])
-        any_rows = True
-        if in_memory:
-            held.append(part)
-    if not any_rows:
-        raise InputError(f"{files[0].name} has a header but no rows of data.")
+    def load(self, in_memory: bool, only_used: bool) -> Loaded:
+        options, notes, used = self._options, self._notes, self._used
+        held: list[dict[str, pa.Array]] = []
+        columns = self._learn(
+            used.among(self._names) if only_used else self._names, notes, held if in_memory else None
+        )
+        notes += [
+            f"Some text in {file.name} is not UTF-8, in columns that are not used. For `matched_data` to show "
+            f"it, name the encoding, as in {how('encoding', 'cp1251')}."
+            for file, reader in zip(self._files, self._readers, strict=True)
+            if reader.faults
+        ]
+        empty = {name for name, column in columns.items() if not column.filled and is_unnamed(name)}
+        if count := sum(name in used for name in empty):
+            notes.append(f"Skipped {count:,} empty column{'s' * (count > 1)} without a name.")
+        kept = {name: column for name, column in columns.items() if name not in empty}
+        witnesses = {}
+        others = [name for name in self._names if name not in columns]
+        if others and any(column.is_unsettled or column.answers for column in kept.values()):
+            witnesses = self._learn(others, [], None)  # a value must not depend on which columns are used
+        delimiter = self._readers[0].delimiter
+        settle_columns(kept | witnesses, delimiter)
+        notes += describe_columns(kept | witnesses, delimiter, options)
+        blanker = Blanker(options)
 
-    kept = {name: column for name, column in columns.items() if column.filled or not is_unnamed(name)}
-    if empty := len(columns) - len(kept):
-        notes.append(f"Skipped {empty:,} empty column{'s' * (empty > 1)} without a name.")
-    delimiter = readers[0].delimiter
-    settle_columns(kept, delimiter)
-    notes += describe_columns(kept, delimiter, options)
-    schema = pa.schema({name: column.type for name, column in kept.items()})
-    parts = (held.pop(0) for _ in range(len(held))) if in_memory else read([])
-    tables = (pa.table([c.convert(part[name]) for name, c in kept.items()], schema=schema) for part in parts)
-    return Loaded(schema, tables, notes)
+        def read(names: Sequence[str]) -> Iterator[pa.Table]:
+            for part in (held.pop(0) for _ in range(len(held))) if in_memory else self._parts(names, []):
+                typed = {name: kept[name].convert(blanker.spelled(name, part[name])) for name in names}
+                yield pa.table({name: blanker.array(name, column) for name, column in typed.items()})
+
+        schema = pa.schema({name: column.type for name, column in kept.items()})
+        return Loaded(schema, read, [name for name in self._names if name not in empty], blanker, notes)
+
+    def _learn(
+        self, names: Sequence[str], notes: list[str], held: list[dict[str, pa.Array]] | None
+    ) -> dict[str, TextColumn]:
+        columns = {name: TextColumn(name, self._options) for name in names}
+        any_rows = False
+        for part in self._parts(names, notes):
+            for name, column in columns.items():
+                column.add(part[name])
+            any_rows = True
+            if held is not None:
+                held.append(part)
+        if not any_rows:
+            raise InputError(f"{self._files[0].name} has a header but no rows of data.")
+        return columns
+
+    def _parts(self, names: Sequence[str], notes: list[str]) -> Iterator[dict[str, pa.Array]]:
+        for file, reader, own in zip(self._files, self._readers, self._spellings, strict=True):
+            stored = set(reader.layout.names)
+            inside = {name: own[name] for name in names if own.get(name) in stored}
+            for table in reader.tables(notes, list(inside.values()) or reader.layout.names[:1]):
+                part = {name: table[spelling].combine_chunks() for name, spelling in inside.items()}
+                if reader.faults and self._has_unreadable(part):
+                    raise InputError(reader.faults[0])
+                for name in (name for name in names if name not in inside):
+                    value = file.partition.get(own.get(name, ""))
+                    part[name] = pa.repeat(
+                        pa.scalar(None if value is None else str(value), pa.string()), len(table)
+                    )
+                yield part
+
+    def _has_unreadable(self, part: Mapping[str, pa.Array]) -> bool:
+        used = self._used
+        lacks_a_name = used.others or used.count_in(self._names) < used.count_in(used.named)
+        return (lacks_a_name and UNREADABLE in "".join(self._names)) or any(
+            pc.any(pc.match_substring(text, UNREADABLE)).as_py()
+            for name, text in part.items()
+            if name in used
+        )
 
 
-def _open_typed(file: File, options: ReadOptions, notes: list[str], codes: Codes) -> _Part:
+def _part_of(name: str, names: list[str], table: pa.Table, partition: Mapping[str, Any]) -> _Part:
+    types = dict(zip(table.column_names, table.schema.types, strict=True))
+    return _Part(name, names, types, lambda _: [table], partition)
+
+
+def _open_typed(file: File, labeller: Labeller, only_used: bool) -> _Part:
+    used = used_by(labeller.options)
     if file.format == "parquet":
         import pyarrow.parquet as pq
 
         with explaining(file.name), file.on_disk() as path:
-            return _Part(file.name, pq.read_schema(path), partial(_parquet_tables, file))
-    table = _read_feather(file) if file.format == "feather" else read_labelled(file, options, notes, codes)
-    return _Part(file.name, table.schema, lambda: [table])
+            schema = pq.read_schema(path)
+        names = used.distinct(schema.names, file.name)
+        tables = partial(_parquet_tables, file, None if names == schema.names else names)
+        return _Part(file.name, names, dict(zip(names, schema.types, strict=True)), tables, file.partition)
+    if file.format == "feather":
+        table = _read_feather(file)
+        names = used.distinct(table.column_names, file.name)
+        table = table.rename_columns(names)
+    elif file.format == "r":
+        frame = RFrame(file, labeller)
+        names, table = frame.names, frame.table(used.among(frame.names) if only_used else frame.names)
+    else:
+        names, table = read_labelled(file, labeller, only_used)
+    return _part_of(file.name, names, table, file.partition)
 
 
-def _parquet_tables(file: File) -> Iterator[pa.Table]:
+def _parquet_tables(file: File, renamed: list[str] | None, names: list[str]) -> Iterator[pa.Table]:
+    """Columns can be picked by name only if none had to be `renamed`."""
     import pyarrow.parquet as pq
 
     with explaining(file.name), file.on_disk() as path, pq.ParquetFile(path, pre_buffer=False) as parquet:
-        for batch in parquet.iter_batches(max(1, _CELLS_PER_BATCH // max(1, len(parquet.schema)))):
-            yield pa.Table.from_batches([batch])
+        rows = max(1, _CELLS_PER_BATCH // max(1, len(renamed or names)))
+        for batch in parquet.iter_batches(rows, columns=None if renamed else names):
+            yield pa.Table.from_batches([batch.rename_columns(renamed) if renamed else batch])
 
 
 def _read_feather(file: File) -> pa.Table:
@@ -162,29 +245,63 @@ def _read_feather(file: File) -> pa.Table:
         return pa.ipc.open_stream(stream).read_all() if is_stream else pyarrow.feather.read_table(stream)
 
 
-def _load_typed(parts: list[_Part], notes: list[str], codes: Codes) -> Loaded:
-    first = parts[0]
-    names = [_align(part.schema.names, first.schema.names, part.name, first.name) for part in parts]
-    schemas = [
-        pa.schema(
-            (name, _plain_type(type_))
-            for name, type_ in zip(own, part.schema.types, strict=True)
-            if not name.startswith("__index_level_")  # the row labels of a saved pandas frame
-        )
-        for part, own in zip(parts, names, strict=True)
+def _load_typed(parts: list[_Part], labeller: Labeller, only_used: bool) -> Loaded:
+    used, blanker = used_by(labeller.options), labeller.blanker
+    headers = [(p.name, [*p.names, *(name for name in p.partition if name not in p.names)]) for p in parts]
+    spellings = _align(headers, used)
+    names = [
+        name
+        for name in dict.fromkeys(name for own in spellings for name in own)
+        if not name.startswith("__index_level_")  # the row labels of a saved pandas frame
     ]
-    try:
-        schema = pa.unify_schemas(schemas, promote_options="permissive")
-    except pa.ArrowException as error:
-        raise InputError(f"The files from {first.name} on differ in the type of a column: {error}.") from None
 
-    def tables() -> Iterator[pa.Table]:
-        for part, own in zip(parts, names, strict=True):
+    def common_type(name: str) -> pa.DataType:
+        held = [(part, own[name]) for part, own in zip(parts, spellings, strict=True) if name in own]
+        types = {
+            p.types[own] if own in p.types else pa.scalar(p.partition.get(own)).type: None for p, own in held
+        }
+        try:
+            schemas = [pa.schema({name: _plain_type(type_)}) for type_ in types]
+            return pa.unify_schemas(schemas, promote_options="permissive").types[0]
+        except pa.ArrowException as error:
+            if name not in used:
+                return pa.string()
+            raise InputError(
+                f"The files from {parts[0].name} on differ in the type of a column: {error}."
+            ) from None
+
+    types = {name: common_type(name) for name in (used.among(names) if only_used else names)}
+
+    def read(wanted: Sequence[str]) -> Iterator[pa.Table]:
+        for part, own in zip(parts, spellings, strict=True):
+            inside = {name: own[name] for name in wanted if own.get(name) in part.types}
             with explaining(part.name, KeyError):
-                for table in part.tables():
-                    yield table.rename_columns(own).select(schema.names).cast(schema)
+                for table in part.tables(list(inside.values()) or part.names[:1]):
+                    columns = {}
+                    for name in wanted:
+                        if name in inside:
+                            column = _cast(table[inside[name]], types[name], is_used=name in used)
+                        else:
+                            column = pa.repeat(part.partition.get(own.get(name, "")), len(table)).cast(
+                                types[name]
+                            )
+                        columns[name] = blanker.array(name, column)
+                    yield pa.table(columns)
 
-    return Loaded(schema, tables(), notes, codes)
+    return Loaded(pa.schema(types), read, names, blanker, labeller.notes, labeller.codes)
+
+
+def _cast(column: pa.ChunkedArray, type_: pa.DataType, *, is_used: bool) -> pa.ChunkedArray:
+    if pa.types.is_date32(column.type):  # a day beyond any timestamp stands for "never"
+        column = pc.if_else(
+            pc.less(pc.abs(column.cast(pa.int32()).cast(pa.int64())), _MOST_DAYS), column, None
+        )
+    try:
+        return column.cast(type_, safe=is_used)
+    except pa.ArrowNotImplementedError:
+        if type_ != pa.string():
+            raise
+        return pa.chunked_array([[None if v is None else str(v) for v in column.to_pylist()]], type_)
 
 
 def _plain_type(type_: pa.DataType) -> pa.DataType:
@@ -200,18 +317,3 @@ def _plain_type(type_: pa.DataType) -> pa.DataType:
     if pa.types.is_dictionary(type_):
         return pa.dictionary(pa.int32(), _plain_type(type_.value_type), type_.ordered)
     return type_
-
-
-def _without_declared_missing(table: pa.Table, options: ReadOptions) -> pa.Table:
-    numbers = pa.array(list(map(float, missing_numbers(options))), pa.float64())
-
-    def mask(column: pa.ChunkedArray) -> pa.ChunkedArray:
-        if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-            declared = pc.is_in(column.cast(pa.float64(), safe=False), numbers)
-        elif pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-            declared = pc.is_in(column, pa.array(options.missing_values, column.type))
-        else:
-            return column
-        return pc.if_else(declared, pa.scalar(None, column.type), column)
-
-    return pa.table([mask(column) for column in table.columns], schema=table.schema)

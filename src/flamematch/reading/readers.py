@@ -1,25 +1,60 @@
 """Read any source: whole as a pandas frame or, for engines that hold it outside memory, as Arrow batches."""
 
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from functools import cache
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flamematch.core.remarks import UnitNote
 from flamematch.core.source import Stream, Table
+from flamematch.errors import InputError
 from flamematch.read_options import ReadOptions
 from flamematch.reading.column_types import LARGEST_EXACT
-from flamematch.reading.layout import refuse_repeats
-from flamematch.reading.loading import check_listed_columns, load
-from flamematch.reading.values import missing_numbers
+from flamematch.reading.loading import Loaded, check_listed_columns, load, open_input
+from flamematch.reading.missing_codes import Blanker
+from flamematch.reading.used import used_by
 
 _LARGE_BYTES = 64 << 20
 
 
 def read_table(source: object, options: ReadOptions) -> Table:
-    """Read a path, a glob, "-", an open file, or a pandas, Polars or Arrow table."""
+    """Read a path, a folder, a glob, "-", an open file, or a pandas, Polars or Arrow table."""
     if isinstance(source, pd.DataFrame):
-        return Table(_checked_frame(source, options))
-    loaded = load(source, options, in_memory=True)
-    table = pa.concat_tables(list(loaded.tables) or [loaded.schema.empty_table()])
+        return _from_frame(source, options, source.columns)
+    return _gathered(load(open_input(source, options), options, in_memory=True), options)
+
+
+def read_used(source: object, options: ReadOptions) -> Table:
+    """As `read_table`, but the columns that the run does not use are left until someone asks for them."""
+    used = used_by(options)
+    if used.others or (isinstance(source, pd.DataFrame) and not options.missing_values):
+        return read_table(source, options)
+    if isinstance(source, pd.DataFrame):
+        frame = source.copy(deep=False)
+        table = _from_frame(frame, options, used.among(list(frame.columns)))
+        return replace(table, whole=cache(lambda: read_table(frame, options).frame))
+    opened = open_input(source, options)
+    loaded = load(opened, options, in_memory=True, only_used=True)
+    table = _gathered(loaded, options)
+    if len(loaded.schema) == len(loaded.names):
+        return table
+    held = [file.held(options) for file in opened] if isinstance(opened, list) else opened
+
+    @cache
+    def whole() -> pd.DataFrame:
+        frame = _gathered(load(held, options, in_memory=True), options).frame
+        if len(frame) != len(table.frame):
+            raise InputError("The data changed while it was being read. Match again.")
+        return frame
+
+    return replace(table, names=list(loaded.names), whole=whole)
+
+
+def _gathered(loaded: Loaded, options: ReadOptions) -> Table:
+    table = pa.concat_tables(list(loaded.read(loaded.schema.names)) or [loaded.schema.empty_table()])
     table = pa.table([_without_null_category(column) for column in table.columns], names=table.column_names)
     inexact = {
         name: _nullable(table[name]) for name in table.column_names if _floats_would_merge(table[name])
@@ -29,22 +64,29 @@ def read_table(source: object, options: ReadOptions) -> Table:
     frame = table.to_pandas(split_blocks=large, self_destruct=large)
     for name, column in inexact.items():
         frame[name] = column
-    return Table(frame, loaded.notes, loaded.codes)
+    return Table(frame, _all_notes(loaded, options), loaded.codes)
 
 
-def _checked_frame(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """The caller's own frame, unless declared missing values have to be blanked in a copy."""
-    names = list(frame.columns)
-    refuse_repeats(names, "The table")
+def _all_notes(loaded: Loaded, options: ReadOptions) -> list[str]:
+    """To be called once the used columns have been read, and so their missing codes counted."""
+    used = used_by(options)
+    durations = [f.name for f in loaded.schema if pa.types.is_duration(f.type) and f.name in used]
+    return [*loaded.notes, *map(UnitNote, durations), *loaded.blanker.remarks(loaded.schema.names)]
+
+
+def _from_frame(frame: pd.DataFrame, options: ReadOptions, blanked: Iterable[Hashable]) -> Table:
+    """The caller's own frame, unless declared missing values have to be `blanked` in a copy."""
+    names, used, blanker = list(frame.columns), used_by(options), Blanker(options)
+    used.refuse_repeats(names, "The table")
     check_listed_columns(names, options)
-    if not options.missing_values:
-        return frame
-    blanked = frame.copy(deep=False)
-    for place, (_, column) in enumerate(frame.items()):
-        declared = column.isin([*options.missing_values, *missing_numbers(options)])
-        if declared.any():
-            blanked.isetitem(place, column.mask(declared))
-    return blanked
+    durations = [name for name, dtype in frame.dtypes.items() if dtype.kind == "m" and name in used]
+    if options.missing_values:
+        frame, chosen = frame.copy(deep=False), set(blanked)
+        for place in (place for place, name in enumerate(names) if name in chosen):
+            column = frame.iloc[:, place]
+            if (kept := blanker.series(names[place], column)) is not column:
+                frame.isetitem(place, kept)
+    return Table(frame, [*map(UnitNote, durations), *blanker.remarks(names)])
 
 
 def _without_null_category(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -73,9 +115,13 @@ def stream_table(source: object, options: ReadOptions) -> Stream:
     """
     if isinstance(source, pd.DataFrame):
         source = pa.table([_as_arrow(column) for _, column in source.items()], names=list(map(str, source)))
-    loaded = load(source, options, in_memory=False)
-    batches = (batch for table in loaded.tables for batch in table.to_batches())
-    return Stream(pa.RecordBatchReader.from_batches(loaded.schema, batches), loaded.notes, loaded.codes)
+    loaded = load(open_input(source, options), options, in_memory=False)
+    if options.missing_values:  # the notes say what each code removes, so it is counted first
+        for _ in loaded.read(used_by(options).among(loaded.schema.names)):
+            pass
+    batches = (batch for table in loaded.read(loaded.schema.names) for batch in table.to_batches())
+    reader = pa.RecordBatchReader.from_batches(loaded.schema, batches)
+    return Stream(reader, _all_notes(loaded, options), loaded.codes)
 
 
 def _as_arrow(column: pd.Series) -> pa.Array:

@@ -18,7 +18,12 @@ _FOOTNOTE = re.compile(r"[#*`(©]|-{3}|[^\W\d]+( \w+)?:( |$)|\S+( \S+){3}")
 
 
 def text_tables(
-    name: str, rows: Iterable[Row], layout: Layout, options: ReadOptions, notes: list[str]
+    name: str,
+    rows: Iterable[Row],
+    layout: Layout,
+    options: ReadOptions,
+    notes: list[str],
+    names: Sequence[str],
 ) -> Iterator[pa.Table]:
     """The rows under the header, less empty rows, repeats of the header and the footer."""
     gathered: list[Sequence[str]] = []
@@ -26,15 +31,16 @@ def text_tables(
     for row in _without_footer(name, _without_filler(name, rows, layout, notes), layout, options, notes):
         gathered.append(row.cells if len(row.cells) == width else _fit(name, row, layout))
         if len(gathered) * width >= _CELLS_PER_TABLE:
-            yield _as_table(gathered, layout)
+            yield _as_table(gathered, layout, names)
             gathered = []
     if gathered:
-        yield _as_table(gathered, layout)
+        yield _as_table(gathered, layout, names)
 
 
-def _as_table(rows: list[Sequence[str]], layout: Layout) -> pa.Table:
-    columns = [pa.array([cell or None for cell in cells], pa.string()) for cells in zip(*rows, strict=True)]
-    return pa.table(columns, names=layout.names)
+def _as_table(rows: list[Sequence[str]], layout: Layout, names: Sequence[str]) -> pa.Table:
+    places = {name: place for place, name in enumerate(layout.names)}
+    columns = ([cells[place] or None for cells in rows] for place in map(places.__getitem__, names))
+    return pa.table([pa.array(column, pa.string()) for column in columns], names=names)
 
 
 def _fit(name: str, row: Row, layout: Layout) -> list[str]:

@@ -1,8 +1,8 @@
 """Find the files that a source names, unpack them, and tell their format from their first bytes."""
 
 import bz2
-import glob
 import gzip
+import io
 import lzma
 import os
 import re
@@ -12,9 +12,9 @@ import tempfile
 import weakref
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -23,6 +23,7 @@ import pyarrow as pa
 
 from flamematch.errors import InputError, show, suggest
 from flamematch.read_options import ReadOptions, how
+from flamematch.reading.partitions import Partition, list_files
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -38,9 +39,9 @@ _SIGNATURES = {
     "stata": rb"<stata_dta>|[\x66-\x73][\0-\x02]\x01",
     "spss": rb"\$FL[23]",
     "sas": rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB",
+    "r": rb"(RD[XAB][23]\r?\n)?(X\n\0{3}[\2\3]|B\n[\2\3]\0{3}|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n)",
 }
 _NOT_TABLES = {
-    rb"RD[XA]\d\n|X\n\0\0": "an R data file; save it from R with write.csv or arrow::write_parquet",
     rb"SQLite format|[\0-\xff]{8}DUCK": "a database; give it as the engine, and a table's name as the data",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML; save the table as CSV",
     rb'\s*(\[\s*)?\{\s*"': "JSON; save the table as CSV or Parquet",
@@ -61,6 +62,17 @@ class File:
     open: Opener
     path: Path | None  # set if the bytes are on disk as they are
     encoding: str | None  # set if known, whatever the options say
+    partition: Mapping[str, Any] = field(default_factory=dict)  # its columns from folders named like state=1
+    origin: Path | None = None  # where it lies, packed or not
+
+    def held(self, options: ReadOptions) -> "File":
+        """The file as it is now, whatever becomes of it on disk."""
+        if self.origin is None:
+            return self
+        with explaining(self.name):
+            content = self.origin.read_bytes()
+            copy = _identify(str(self.origin), lambda: io.BytesIO(content), options)
+        return replace(self, open=copy.open, path=None)
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
@@ -89,13 +101,14 @@ def explaining(name: str, *also: type[Exception]) -> Iterator[None]:
 
 
 def find_files(source: object, options: ReadOptions) -> list[File]:
-    """The files behind a path, a glob, "-" or an open file."""
+    """The files behind a path, a folder, a glob, "-" or an open file."""
     if isinstance(source, str) and source == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("Nothing is piped to standard input; give a file, or pipe a table in.")
         return [_spool("standard input", getattr(sys.stdin, "buffer", sys.stdin), options)]
     if isinstance(source, str | os.PathLike):
-        return [_from_path(path, options) for path in _paths(os.fsdecode(source))]
+        listed = _paths(os.fsdecode(source)).items()
+        return [replace(_from_path(path, options), partition=partition) for path, partition in listed]
     if hasattr(source, "read"):
         name = getattr(source, "name", None)
         return [_spool(name if isinstance(name, str) else "the open file", source, options)]
@@ -105,17 +118,14 @@ def find_files(source: object, options: ReadOptions) -> list[File]:
     )
 
 
-def _paths(pattern: str) -> list[Path]:
+def _paths(pattern: str) -> dict[Path, Partition]:
     if "://" in pattern:
         raise InputError("Addresses are not fetched; download the file and give its path.")
     path = Path(os.path.expanduser(pattern))  # noqa: PTH111 (Path.expanduser raises on "~name")
     with explaining(pattern[:200]):
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Name a file in it, or several, as in '{path / '*.csv'}'.")
-        if path.exists():
-            return [path]
-        matches = [Path(found) for found in sorted(glob.glob(str(path), recursive=True))]  # noqa: PTH207
-        if files := [found for found in matches if found.is_file()]:
+        if path.exists() and not path.is_dir():
+            return {path: {}}
+        if files := list_files(path):
             return files
         hint = suggest(path.name, sorted(p.name for p in path.parent.glob("*")))
     raise InputError(f"There is no file {pattern}." + (f" {hint}" if hint.startswith("Did") else ""))
@@ -124,7 +134,7 @@ def _paths(pattern: str) -> list[Path]:
 def _from_path(path: Path, options: ReadOptions) -> File:
     with explaining(str(path)):
         if path.is_file():
-            return _identify(str(path), lambda: path.open("rb"), options, path=path)
+            return replace(_identify(str(path), lambda: path.open("rb"), options, path=path), origin=path)
         with path.open("rb") as pipe:
             return _spool(str(path), pipe, options)
 

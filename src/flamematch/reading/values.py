@@ -12,7 +12,9 @@ import numpy as np
 
 from flamematch.errors import InputError, show
 from flamematch.read_options import ReadOptions, how
+from flamematch.reading.answer_lists import may_be_lists
 from flamematch.reading.column_types import TypeEvidence
+from flamematch.reading.missing_codes import MissingCodes, how_missing
 from flamematch.reading.spellings import (
     MISSING_NUMBER,
     MISSING_TEXT,
@@ -30,6 +32,7 @@ __all__ = ["Tidied", "describe_missing", "missing_numbers", "tidy_name", "tidy_v
 
 _MANY_NUMBERS = 20  # more distinct numbers than this are measurements, and a word among them is a stray
 _NUMBERS_PER_STRAY = 5
+_MOST_STRAYS = 12
 _WHOLE_WITH_POINT = re.compile(r"(-?(?:0|[1-9]\d*))\.0+")
 _CODES_LIKE = {"NA": re.compile(r"[A-Z]{2,5}"), "na": re.compile(r"[a-z]{2}")}
 _MISSING_WORDS = MISSING_TEXT.union(_CODES_LIKE)
@@ -46,23 +49,30 @@ class Tidied:
     missing: list[str] = field(default_factory=list)  # the spellings read as missing, for `describe_missing`
 
 
-def tidy_values(column: Hashable, values: Sequence[object], options: ReadOptions) -> Tidied:
+def tidy_values(
+    column: Hashable, values: Sequence[object], options: ReadOptions, *, lists: bool = False
+) -> Tidied:
     """Label the distinct values of a column, given most frequent first.
 
-    The order picks the spelling that names a merged category, never which values merge.
+    The order picks the spelling that names a merged category, never which values merge. With `lists`,
+    answers such as "1,3" stay categories.
     """
     given = values.tolist() if hasattr(values, "tolist") else list(values)
     if is_listed(column, options.text_columns):
-        kept = _without_declared_missing(_plain_values(given), options)
+        kept = _without_declared_missing(column, _plain_values(given), options)
         return Tidied([v if v is None or isinstance(v, str) else _as_text(v) for v in kept], [])
     if not (options.tidy or is_listed(column, options.number_columns)):
-        return Tidied(_without_declared_missing(given, options), [])
+        return Tidied(_without_declared_missing(column, given, options), [])
 
-    plain = _without_declared_missing(_plain_values(given), options)
+    plain = _without_declared_missing(column, _plain_values(given), options)
     if str not in set(map(type, plain)):
         return Tidied(_whole_as_int(plain), [])
     notes: list[str] = []
-    labels = _label_text(column, [clean(v) if isinstance(v, str) else v for v in plain], options, notes)
+    cleaned = [clean(v) if isinstance(v, str) else v for v in plain]
+    labels = _label_lists(column, cleaned, options, notes) if lists else None
+    labels = labels or _without_declared_missing(
+        column, _label_text(column, cleaned, options, notes), options
+    )
     missing = [v for v, label in zip(plain, labels, strict=True) if label is None and isinstance(v, str)]
     return Tidied(
         labels, notes + _describe_merges(column, plain, labels), list(filter(None, map(clean, missing)))
@@ -77,16 +87,34 @@ def describe_missing(spellings: Mapping[Any, Collection[str]]) -> list[str]:
 
 
 def missing_numbers(options: ReadOptions) -> list[float]:
-    """Those of the declared missing values that are numbers."""
-    numbers = (parse_number(text, options.decimal or ".", "") for text in options.missing_values or ())
-    return [number for number in numbers if number is not None]
+    """Those of the declared missing values that are numbers, for a source that takes one list for all columns."""
+    if isinstance(options.missing_values, Mapping):
+        raise InputError(
+            "This engine cannot apply missing_values by column to this table. Use the engine 'bit'."
+        )
+    return list(MissingCodes(None, options).numbers())
 
 
-def _without_declared_missing(values: list[object], options: ReadOptions) -> list[object]:
-    if not options.missing_values:
-        return values
-    declared = {*options.missing_values, *missing_numbers(options)}
-    return [None if (clean(v) if isinstance(v, str) else v) in declared else v for v in values]
+def _without_declared_missing(column: Hashable, values: list[object], options: ReadOptions) -> list[object]:
+    codes = MissingCodes(column, options)
+    return [value if codes.code_of(value) is None else None for value in values] if codes.texts else values
+
+
+def _label_lists(
+    column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
+) -> list[object] | None:
+    """The labels, if the values are the answers to a tick-all question."""
+    if options.decimal == "," or is_listed(column, options.number_columns):
+        return None
+    answers = [None if value is None or value in MISSING_NUMBER else _as_text(value) for value in values]
+    if not may_be_lists(filter(None, answers)):
+        return None
+    example = next(answer for answer in answers if answer and not answer.isdigit())
+    notes.append(
+        f"Read {show([column])} as lists of answers, such as {example!r}, each a category. "
+        f"If they are numbers, use {how('number_columns', [str(column)])}."
+    )
+    return [answer and re.sub(r"(?<=\D) ", "", answer) for answer in answers]
 
 
 def _plain_values(values: list[object]) -> list[object]:
@@ -160,7 +188,7 @@ def _missing_words(
     column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
 ) -> frozenset[str]:
     """The spellings of missing in a column of words. Among codes such as DE and FR, NA is Namibia."""
-    if options.missing_values is not None:
+    if isinstance(options.missing_values, tuple):
         return frozenset({""})
     words = {value for value in values if isinstance(value, str)}
     for spelling, pattern in _CODES_LIKE.items():
@@ -171,7 +199,7 @@ def _missing_words(
         if 2 * len(codes) > len(others) and any(len(code) == 2 for code in codes):
             notes.append(
                 f"Kept {spelling!r} as a category of {show([column])}, among codes like it; "
-                f"{how('missing_values', [spelling])} reads it as missing."
+                f"{how_missing(options, column, [spelling])} reads it as missing."
             )
             return _MISSING_WORDS - {spelling}
     return _MISSING_WORDS
@@ -210,10 +238,12 @@ def _check_strays(column: Hashable, values: list[object], evidence: TypeEvidence
     if evidence.forced or (many and not (kind == "numbers" and any(map(is_padded, readable)))):
         raise InputError(
             f"{found}. Correct the data, or read such values as missing with "
-            f"{how('missing_values', strays[:4])}, or make every value a category with "
+            f"{how_missing(evidence.options, column, strays[:_MOST_STRAYS])} "
+            f"(for all columns, {how('missing_values', strays[:4])}), or make every value a category with "
             f"{_to_keep_text(column)}."
         )
-    notes.append(f"{found}, so every value is a category.")
+    option = how_missing(evidence.options, column, strays[:_MOST_STRAYS])
+    notes.append(f"{found}, so every value is a category. If those mean missing, use {option}.")
 
 
 def _as_text(value: object) -> str:

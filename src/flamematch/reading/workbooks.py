@@ -1,6 +1,6 @@
 """Read a sheet of an Excel or OpenDocument workbook as rows of text, to be typed like a CSV file's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -12,12 +12,14 @@ from flamematch.reading.layout import Row, find_layout, rows_to_sample
 from flamematch.reading.rows import text_tables
 from flamematch.reading.sources import File, explaining
 from flamematch.reading.spellings import tidy_name
+from flamematch.reading.used import used_by
 
 
 class Sheet:
     """The chosen sheet, held in memory as text, since people mix numbers and text in one column."""
 
     delimiter = None
+    faults: Sequence[str] = ()
 
     def __init__(self, file: File, options: ReadOptions, notes: list[str]) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
@@ -29,16 +31,16 @@ class Sheet:
         self.rows = [Row(line, [_as_text(cell, mark) for cell in row]) for line, row in enumerate(cells, 1)]
         self.layout = find_layout(self.name, self.rows[: rows_to_sample(options)], options, notes)
 
-    def tables(self, notes: list[str]) -> Iterator[pa.Table]:
+    def tables(self, notes: list[str], names: Sequence[str]) -> Iterator[pa.Table]:
         return text_tables(
-            self.name, self.rows[self.layout.data_line - 1 :], self.layout, self.options, notes
+            self.name, self.rows[self.layout.data_line - 1 :], self.layout, self.options, notes, names
         )
 
 
 def _choose_sheet(
     name: str, book: Any, options: ReadOptions, notes: list[str]
 ) -> tuple[str, list[list[object]]]:
-    """The sheet asked for, or else the first visible one with more than a single row or column."""
+    """The sheet asked for, or else the first visible table among those with the most of the named columns."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -51,16 +53,27 @@ def _choose_sheet(
         return title, book.get_sheet_by_name(title).to_python(skip_empty_area=False)
 
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    used = used_by(options)
+    best, most = None, -1
     for title in visible:
         sheet = book.get_sheet_by_name(title)
         if sheet.height > 1 and sheet.width > 1:
-            if others := [other for other in visible if other != title]:
-                notes.append(
-                    f"Read sheet {title!r} of {name}, not {show(others)}; "
-                    f"choose another as in {how('sheet', others[0])}."
-                )
-            return title, sheet.to_python(skip_empty_area=False)
-    raise InputError(f"Cannot read {name}: no visible sheet holds a table. Its sheets are {show(titles)}.")
+            top = sheet.to_python(nrows=rows_to_sample(options))
+            # A codebook lists the names down a column, so no row of it has many.
+            if (found := max(map(used.count_in, top), default=0)) > most:
+                best, most = sheet, found
+            if most == used.count_in(used.named):
+                break
+    if best is None:
+        raise InputError(
+            f"Cannot read {name}: no visible sheet holds a table. Its sheets are {show(titles)}."
+        )
+    if others := [other for other in visible if other != best.name]:
+        notes.append(
+            f"Read sheet {best.name!r} of {name}, not {show(others)}; "
+            f"choose another as in {how('sheet', others[0])}."
+        )
+    return best.name, best.to_python(skip_empty_area=False)
 
 
 def _as_text(cell: object, mark: str) -> str:

@@ -152,19 +152,24 @@ class FrameSource:
     """The `Source` of a table in memory."""
 
     def __init__(self, table: Table, workers: Workers) -> None:
-        self.frame = table.frame
-        self.columns: list[Hashable] = table.frame.columns.tolist()
+        self.used, self.whole = table.frame, table.whole
+        self.columns: list[Hashable] = table.names or table.frame.columns.tolist()
         self.n_rows = len(table.frame)
         self.notes = table.notes
         self.label_codes = table.codes
         self._workers = workers
         self._columns: dict[Hashable, FrameColumn] = {}
 
+    @property
+    def frame(self) -> pd.DataFrame:
+        """Every column, at the cost of reading those that the run does not use."""
+        return self.used if self.whole is None else self.whole()
+
     def __getitem__(self, name: Hashable) -> FrameColumn:
         return self._columns[name]
 
     def summaries(self, names: Sequence[Hashable]) -> list[ColumnSummary]:
-        columns = [FrameColumn(self.frame[name]) for name in names]
+        columns = [FrameColumn(self.used[name]) for name in names]
         self._columns.update(zip(names, columns, strict=True))
         return self._workers.map(FrameColumn.summarise, columns, self.n_rows)
 

@@ -1,0 +1,93 @@
+"""List the files of a folder or a glob, with the columns that folders named like state=1 stand for."""
+
+import glob
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from flamematch.errors import InputError
+from flamematch.reading.column_types import LARGEST_EXACT
+from flamematch.reading.spellings import is_padded, parse_date, parse_number
+
+Partition = dict[str, Any]
+_MARKER = re.compile(r"_(SUCCESS|(common_)?metadata|temporary|(started|committed)_.*)|.*(\.crc|_\$folder\$)")
+_NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "")
+
+
+def list_files(path: Path) -> dict[Path, Partition]:
+    """The Parquet files under a folder, or the files that a pattern matches, in order of name."""
+    if path.is_dir():
+        root, files = path, _parquet_under(path)
+        if not files:
+            raise InputError(
+                f"{path} is a folder with no Parquet in it. Name a file in it, or several, as in '{path / '*.csv'}'."
+            )
+    else:
+        root = Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
+        matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        found = [p for p in matches if not any(map(_MARKER.fullmatch, p.relative_to(root).parts))]
+        files = [p for p in found if p.is_file()] or [
+            file for folder in found if folder.is_dir() for file in _parquet_under(folder)
+        ]
+    written = [_written_partition(file.relative_to(root)) for file in files]
+    names = dict.fromkeys(name for own in written for name in own)
+    columns = {name: _typed([own.get(name) for own in written]) for name in names}
+    return {file: {name: values[i] for name, values in columns.items()} for i, file in enumerate(files)}
+
+
+def _parquet_under(folder: Path) -> list[Path]:
+    if (folder / "_delta_log").is_dir() or any(folder.glob("metadata/*.metadata.json")):
+        raise InputError(
+            f"{folder} is a Delta or Iceberg table, whose files may hold deleted rows. "
+            "Open it with Spark or DuckDB, and give that table."
+        )
+    files = []
+    for path in sorted(folder.iterdir()):
+        if path.name[0] in "._" and "=" not in path.name:
+            continue
+        if path.is_dir():
+            files += _parquet_under(path)
+        elif path.is_file() and _is_parquet(path):
+            files.append(path)
+    return files
+
+
+def _is_parquet(path: Path) -> bool:
+    """A damaged part counts too, so that it is refused and not passed over."""
+    with path.open("rb") as file:
+        return path.suffix in (".parquet", ".pq") or file.read(4) == b"PAR1"
+
+
+def _written_partition(path: Path) -> dict[str, str | None]:
+    pairs = (part.partition("=") for part in path.parent.parts)
+    return {
+        unquote(name): None if text in _NULLS else unquote(text)
+        for name, sign, text in pairs
+        if name and sign
+    }
+
+
+def _typed(texts: Sequence[str | None]) -> list[Any]:
+    """Numbers, dates or booleans if all values are; codes with leading zeros stay text."""
+    distinct = {text for text in texts if text is not None}
+    numbers = {text: None if is_padded(text) else parse_number(text, ".", "") for text in distinct}
+    if any(isinstance(number, float) for number in numbers.values()):
+        numbers = {
+            text: None if n is None or abs(n) >= LARGEST_EXACT else float(n) for text, n in numbers.items()
+        }
+    dates: dict[str, datetime | None] = {
+        t: parse_date(t, "ymd") if t[:4].isdigit() else None for t in distinct
+    }
+    truths = {text: {"true": True, "false": False}.get(text.lower()) for text in distinct}
+    readings: list[dict[Any, Any]] = [numbers, dates, truths]
+    for reading in readings:
+        if all(
+            value is not None and (not isinstance(value, int) or abs(value) < 2**63)
+            for value in reading.values()
+        ):
+            return list(map(reading.get, texts))
+    return list(texts)

@@ -1,0 +1,80 @@
+"""R's own files, which r_files/make_files.R wrote from simulated values."""
+
+import io
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import flamematch
+from flamematch import InputError, ReadOptions
+from flamematch.reading.readers import read_table
+
+FILES = Path(__file__).with_name("r_files")
+CITIES = ["Zürich", "São Paulo", None, "a, b", '5" tall']
+
+
+def values(column):
+    return [None if value is pd.NaT or value != value else value for value in column.tolist()]
+
+
+def exact(file, treatment="treated", outcome="outcome", **options):
+    return flamematch.match(FILES / file, treatment, outcome, covariates=["site"], order=[], **options)
+
+
+@pytest.mark.parametrize("file", ["trial.rds", "text.rds", "study.rda"])
+def test_each_type_of_column(file):
+    table = read_table(FILES / file, ReadOptions(sheet="trial"))
+    frame = table.frame
+    assert list(frame["site"].cat.categories) == ["west", "east"]
+    assert values(frame["site"]) == ["west", "west", "east", "east", None]
+    assert values(frame["treated"]) == [True, False, True, False, None]
+    assert values(frame["visits"]) == [1, 2, None, 4, 5]
+    assert values(frame["city"]) == CITIES
+    assert values(frame["day"])[3:] == [datetime(2020, 2, 3), None]
+    assert frame["seen"][1] == datetime(2020, 1, 31, 10, 30, 1)
+    assert values(frame["cover"]) == ["Uninsured", "Insured"] * 2 + [None]
+    assert table.codes == {"cover": {"Insured": 0, "Uninsured": 1}}
+    assert frame["scaled"][2] == 0
+    assert (list(frame["pair"][0]), list(frame["drugs"][1])) == (["1", "6"], ["a", "b"])
+
+
+@pytest.mark.parametrize("engine", ["bit", "duckdb"])
+def test_a_workspace_gives_the_data_frame_with_the_named_columns(engine):
+    result = exact("study.rda", "cover", "stay", engine=engine)
+    assert (result.effect("att").estimate, result._record.plan.outcome.unit) == (2, "days")
+    assert list(result.matched_data("att")["city"][:2]) == CITIES[:2]
+
+
+def test_what_is_no_single_data_frame_is_refused():
+    for source, options, message in [
+        (FILES / "vector.rds", {}, "holds no data frame"),
+        (FILES / "study.rda", {}, "'codebook', 'trial'.*--sheet codebook"),
+        (FILES / "study.rda", {"sheet": "trail"}, "Did you mean 'trial'"),
+        (io.BytesIO((FILES / "text.rds").read_bytes()[:400]), {}, "cut short"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read_table(source, ReadOptions(**options))
+
+
+def test_write_table_with_its_escaped_quotes():
+    result = exact("table.txt")
+    assert result.effect("att").estimate == 2
+    assert values(read_table(FILES / "table.txt", ReadOptions()).frame["city"])[3:] == CITIES[3:]
+
+
+@pytest.mark.parametrize("delimiter", ",;\t| ")
+@pytest.mark.parametrize("quote", ['"', ""])
+@pytest.mark.parametrize("names", [range(1, 61), range(3, 183, 3), [f"r{60 - i}" for i in range(60)]])
+def test_a_header_one_name_short(delimiter, quote, names):
+    rows = [[f"{quote}{name}{quote}", i % 2, i / 2] for i, name in enumerate(names)]
+    text = "".join(
+        delimiter.join(map(str, row)) + "\n" for row in [[f"{quote}t{quote}", f"{quote}y{quote}"], *rows]
+    )
+    frame = read_table(io.StringIO(text), ReadOptions()).frame
+    assert frame.to_dict("list") == {
+        "column1": list(names),
+        "t": [0, 1] * 30,
+        "y": [i / 2 for i in range(60)],
+    }

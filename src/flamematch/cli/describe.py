@@ -1,0 +1,107 @@
+"""`flamematch describe`."""
+
+import json
+import math
+from dataclasses import asdict
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from flamematch.cli import flags
+from flamematch.cli.terminal import announcing_compilation, answer
+from flamematch.presenting.wording import printable
+from flamematch.read_options import ReadOptions
+
+if TYPE_CHECKING:
+    from flamematch.encoding.describing import Description
+
+_MOST_SHOWN = 12  # categories of one column
+_LONGEST_VALUE = 40
+_JSON = click.Option(
+    ["--json", "as_json"], is_flag=True, help="Print the same, with every category, as JSON."
+)
+
+
+@click.command(
+    cls=flags.SectionedCommand,
+    sections={"Output": [_JSON], "Reading files (guessed unless given)": flags.READING},
+)
+@click.argument("file")
+def describe(file: str, as_json: bool, **typed: Any) -> None:
+    """Show each column of a file as it would be read.
+
+    For each column it gives the type, the categories or the range, the missing values, and values that look
+    like codes for "no answer". FILE is anything that `match` reads from disk, or - for standard input.
+    """
+    from flamematch.core.remarks import Doubt
+    from flamematch.encoding.describing import describe_columns
+    from flamematch.engines.bit.frame import FrameSource
+    from flamematch.engines.bit.workers import Workers
+    from flamematch.reading.readers import read_table
+    from flamematch.reading.used import UsedColumns, for_columns
+
+    read = for_columns(ReadOptions(**flags.given(typed, flags.READING)), UsedColumns(may_repeat=True))
+    source = FrameSource(read_table(file, read), Workers(1))
+    with announcing_compilation():
+        columns = describe_columns(source, read)
+    warnings = [note for note in source.notes if isinstance(note, Doubt)]
+    notes = [note for note in source.notes if not isinstance(note, Doubt)]
+    if as_json:
+        described = {"rows": source.n_rows, "columns": list(map(_plain_column, columns))}
+        answer(json.dumps(described | {"warnings": warnings, "notes": notes}, indent=2))
+        return
+    lines = [f"{source.n_rows:,} rows and {len(columns):,} columns", "", *_table(columns)]
+    for title, sentences in (("Warnings", warnings), ("Notes", notes)):
+        lines += ["", title, *(f"- {sentence}" for sentence in sentences)] if sentences else []
+    answer("\n".join(map(printable, lines)))
+
+
+def _table(columns: list["Description"]) -> list[str]:
+    width = min(max(len(str(name)) for name in ["column", *(c.name for c in columns)]), _LONGEST_VALUE)
+    lines = [f"{'column':<{width}}  {'type':<8}  {'missing':>9}  values"]
+    for column in columns:
+        lines.append(
+            f"{column.name!s:<{width}}  {column.type:<8}  {column.missing:>9,}  {_values(column)}".rstrip()
+        )
+        suspicious = [f"Suspicious: {', '.join(map(_shown, column.suspicious))}"] * bool(column.suspicious)
+        lines += [f"{'':<{width}}  {remark}" for remark in suspicious + column.notes]
+    return lines
+
+
+def _values(column: "Description") -> str:
+    if column.range and not 0 < len(column.categories) <= _MOST_SHOWN:
+        low, high = map(_shown, column.range)
+        return f"{low} to {high}, {column.distinct:,} different{'; binned' * column.binned}"
+    if not column.categories:
+        return f"{column.distinct:,} different" if column.distinct else ""
+    listed = [
+        f"{f'{column.codes[value]} = ' if value in column.codes else ''}{_shown(value)} ({rows:,})"
+        for value, rows in list(column.categories.items())[:_MOST_SHOWN]
+    ]
+    more = len(column.categories) - len(listed)
+    return ", ".join(listed) + f" and {more:,} more" * bool(more)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e15 else f"{value:.7g}"
+    text = str(value).removesuffix(" 00:00:00") if isinstance(value, datetime) else str(value)
+    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
+
+
+def _plain_column(column: "Description") -> dict[str, Any]:
+    plain = asdict(column)
+    codes = plain.pop("codes")
+    return plain | {
+        "range": column.range and list(map(_plain, column.range)),
+        "categories": [
+            {"value": _plain(value), "rows": rows, "code": codes.get(value)}
+            for value, rows in column.categories.items()
+        ],
+    }
+
+
+def _plain(value: Any) -> Any:
+    is_json = isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_json else str(value)

@@ -1,0 +1,100 @@
+"""Describes each column as a run would read it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from flamematch.core.remarks import Doubt, UnitNote
+from flamematch.core.source import ColumnSummary, Source
+from flamematch.encoding.categories import Categories, count_categories
+from flamematch.encoding.columns import Column
+from flamematch.encoding.covariates import MOST_CATEGORIES, is_measurement
+from flamematch.encoding.planning import check_coded_columns, looks_like_id
+from flamematch.encoding.suspects import suspects_among, suspects_in
+from flamematch.errors import InputError
+from flamematch.read_options import ReadOptions
+from flamematch.reading.missing_codes import how_missing, means_missing
+from flamematch.reading.spellings import is_listed
+
+
+@dataclass(frozen=True)
+class Description:
+    name: Hashable
+    type: str  # "number", "date", "duration", "category", "id", "empty" or "unusable"
+    missing: int
+    distinct: int
+    binned: bool = False  # as a covariate, by default
+    range: tuple[Any, Any] | None = None
+    categories: dict[Any, int] = field(default_factory=dict)  # rows of each, unless it is binned or an id
+    codes: dict[Any, float] = field(default_factory=dict)  # behind its value labels
+    suspicious: list[Any] = field(default_factory=list)  # values that may mean missing
+    notes: list[str] = field(default_factory=list)
+
+
+def describe_columns(source: Source, read: ReadOptions) -> list[Description]:
+    check_coded_columns(source, read)
+    described = []
+    for name, summary in zip(source.columns, source.summaries(source.columns), strict=True):
+        found = _describe(source, name, summary, read)
+        is_said = any(isinstance(note, Doubt) and note.column == name for note in source.notes)
+        if found.suspicious and not is_said:
+            found.notes.append(
+                f"If the suspicious values mean missing, give {how_missing(read, name, found.suspicious)}."
+            )
+        described.append(found)
+    return described
+
+
+def _describe(source: Source, name: Hashable, summary: ColumnSummary, read: ReadOptions) -> Description:
+    found = Description(name, summary.kind, source.n_rows - summary.present, summary.distinct)
+    if summary.kind == "unusable":
+        return replace(found, notes=["It holds lists or other nested values."])
+    if not summary.present:
+        return replace(found, type="empty")
+    if looks_like_id(source, name, summary):
+        return replace(found, type="id")
+    column = Column((source,), (name,), (summary,))
+    may_bin = not is_listed(name, read.text_columns)
+    if summary.kind != "category":
+        is_date = summary.kind == "date"
+        ends = [_moment(end) if is_date else end for end in (summary.minimum, summary.maximum)]
+        is_duration = any(isinstance(note, UnitNote) and note.column == name for note in source.notes)
+        found = replace(found, type="duration" if is_duration else summary.kind, range=(ends[0], ends[1]))
+        if may_bin and is_measurement(summary.distinct, summary.whole or is_date):
+            return replace(found, binned=True, suspicious=[] if is_date else suspects_in(column))
+    if summary.distinct > MOST_CATEGORIES:
+        return found
+    try:
+        categories = count_categories(column, read, lists=True)
+    except InputError as error:
+        return replace(found, type="unusable", notes=[str(error)])
+    may_bin = may_bin and (not summary.declared or name in source.label_codes)
+    return _with_categories(replace(found, codes=dict(source.label_codes.get(name, {}))), categories, may_bin)
+
+
+def _with_categories(found: Description, categories: Categories, may_bin: bool) -> Description:
+    values = list(categories.counts)
+    suspicious = [*suspects_among(categories.counts), *filter(means_missing, values)]
+    found = replace(
+        found,
+        missing=categories.n_missing,
+        distinct=len(values),
+        suspicious=suspicious,
+        notes=categories.notes,
+    )
+    if not values:
+        return replace(found, type="empty")
+    is_date = all(isinstance(value, datetime) for value in values)
+    if is_date or all(type(value) in (int, float) for value in values):
+        found = replace(found, type="date" if is_date else "number", range=(min(values), max(values)))
+        if may_bin and is_measurement(len(values), is_date or all(value % 1 == 0 for value in values)):
+            return replace(found, binned=True)
+    return replace(found, categories=categories.counts)
+
+
+def _moment(seconds: float) -> datetime | None:
+    try:
+        return datetime(1970, 1, 1) + timedelta(seconds=seconds)
+    except OverflowError:
+        return None

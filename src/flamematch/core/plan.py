@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 MISSING_LABEL = "(missing)"
+HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
 
 
 @dataclass(frozen=True)

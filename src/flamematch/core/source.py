@@ -1,7 +1,8 @@
 """A table as it is read, and what the encoding needs to know about it, wherever its rows are."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -30,6 +31,8 @@ class Stream:
     batches: pa.RecordBatchReader
     notes: list[str]
     codes: Codes
+    names: list[str]  # of all columns; the batches have only those that a run uses
+    whole: Callable[[], Iterator[pd.DataFrame]] | None = None  # reads all of them, if that is more
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,14 @@ class ColumnSummary:
     minimum: float = 0.0  # of a number or date column
     maximum: float = 0.0
     declared: tuple[Any, ...] = ()  # the categories that its type declares, in order, used or not
+
+
+def file_versions(paths: Sequence[Path]) -> list[tuple[int, int, int]]:
+    """Each file's size, time and number, which change when it does. Empty if one is gone."""
+    try:
+        return [(s.st_size, s.st_mtime_ns, s.st_ino) for s in map(Path.stat, paths)]
+    except OSError:
+        return []
 
 
 def plain_value(value: Any) -> Any:

@@ -6,7 +6,9 @@ with a draw up to the `holdout_size`-th smallest are held out. No step passes 2*
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +23,17 @@ def seed_offsets(seed: int) -> tuple[int, int]:
     return int.from_bytes(digest[:8], "big") % PRIME, int.from_bytes(digest[8:16], "big") % PRIME
 
 
-def number_text_ids(ids: Iterable[str]) -> np.ndarray:
+def number_objects(ids: Collection[Any]) -> np.ndarray:
+    """Whole decimals, as a database's client gives them, count as they do in the database. The rest are text."""
+    if all(isinstance(one, Decimal) and one == one.to_integral_value() and one.is_finite() for one in ids):
+        ids = list(map(int, ids))
+        low, high = min(ids), max(ids)
+        if (low >= -(2**63) and high < 2**63) or (low >= 0 and high < 2**64):
+            return np.array([one % 2**64 for one in ids], np.uint64).view(np.int64)
+    return _number_texts(map(str, ids))
+
+
+def _number_texts(ids: Iterable[str]) -> np.ndarray:
     digests = (hashlib.md5(text.encode(), usedforsecurity=False).hexdigest() for text in ids)
     return np.fromiter((int(digest[:15], 16) for digest in digests), np.int64)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
 from typing import Literal, NamedTuple
@@ -251,10 +251,6 @@ def _note_skipped(name: str, rows: Sequence[Row], where: str, notes: list[str]) 
         lines = f"line {first}" if first == last else f"lines {first} to {last}"
         option = how("header_line" if where == "above the header" else "data_line", first)
         notes.append(f"Skipped {lines} of {name}, {where}: {rows[0]}. If that is wrong, use {option}.")
-
-
-def refuse_repeats(names: Sequence[Hashable], where: str) -> None:
-    UsedColumns().refuse_repeats(names, where)
 
 
 def _fill_names(given: Sequence[str]) -> list[str]:

@@ -127,7 +127,7 @@ class Blanker:
             numbers = codes.numbers(np.float32 if type_ == pa.float32() else None)
             found = {float(number): code for number, code in numbers.items()}
             column = self._without(name, column, column.cast(pa.float64(), safe=False), found)
-            self._note_ends(name, pc.min_max(column).as_py().values())
+            self.note_ends(name, pc.min_max(column).as_py().values())
             return column
         if pa.types.is_timestamp(type_) and codes.dates:
             return self._without(name, column, column.cast(pa.timestamp("us"), safe=False), codes.dates)
@@ -164,7 +164,7 @@ class Blanker:
                 return column
             matched = [(value, codes.code_of(value)) for value in distinct.tolist()]
             hits = [(code, slots == slot) for slot, (_, code) in enumerate(matched) if code is not None]
-            self._note_ends(name, (x for x, code in matched if code is None and isinstance(x, int | float)))
+            self.note_ends(name, (x for x, code in matched if code is None and isinstance(x, int | float)))
         declared = np.zeros(len(column), bool)
         for code, rows in hits:
             self.count(name, code, np.count_nonzero(rows))
@@ -172,10 +172,10 @@ class Blanker:
         if not declared.any():
             return column
         if dtype.kind in "iuf" and len(left := numbers[~declared & ~np.isnan(numbers)]):
-            self._note_ends(name, [left.min(), left.max()])
+            self.note_ends(name, [left.min(), left.max()])
         return column.mask(declared)
 
-    def _note_ends(self, name: Hashable, ends: Iterable[float | None]) -> None:
+    def note_ends(self, name: Hashable, ends: Iterable[float | None]) -> None:
         if known := [end for end in (*self._ends.get(name, ()), *ends) if end is not None]:
             self._ends[name] = [min(known), max(known)]
 

@@ -1,6 +1,6 @@
 """Read any source: whole as a pandas frame or, for engines that hold it outside memory, as Arrow batches."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -9,15 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flamematch.core.remarks import UnitNote
-from flamematch.core.source import Stream, Table
+from flamematch.core.source import Stream, Table, file_versions
 from flamematch.errors import InputError
 from flamematch.read_options import ReadOptions
 from flamematch.reading.column_types import LARGEST_EXACT
 from flamematch.reading.loading import Loaded, check_listed_columns, load, open_input
 from flamematch.reading.missing_codes import Blanker
+from flamematch.reading.sources import File
 from flamematch.reading.used import used_by
 
 _LARGE_BYTES = 64 << 20
+_MOST_COPIED_FILES, _MOST_COPIED_BYTES = 32, 1 << 30
+_CHANGED = "The data has changed since the run began to read it. Match again."
 
 
 def read_table(source: object, options: ReadOptions) -> Table:
@@ -47,14 +50,20 @@ def read_used(source: object, options: ReadOptions) -> Table:
     def whole() -> pd.DataFrame:
         frame = _gathered(load(held, options, in_memory=True), options).frame
         if len(frame) != len(table.frame):
-            raise InputError("The data changed while it was being read. Match again.")
+            raise InputError(_CHANGED)
         return frame
 
     return replace(table, names=list(loaded.names), whole=whole)
 
 
 def _gathered(loaded: Loaded, options: ReadOptions) -> Table:
-    table = pa.concat_tables(list(loaded.read(loaded.schema.names)) or [loaded.schema.empty_table()])
+    frame = _as_frame(
+        pa.concat_tables(list(loaded.read(loaded.schema.names)) or [loaded.schema.empty_table()])
+    )
+    return Table(frame, _all_notes(loaded, options), loaded.codes)
+
+
+def _as_frame(table: pa.Table) -> pd.DataFrame:
     table = pa.table([_without_null_category(column) for column in table.columns], names=table.column_names)
     inexact = {
         name: _nullable(table[name]) for name in table.column_names if _floats_would_merge(table[name])
@@ -64,7 +73,7 @@ def _gathered(loaded: Loaded, options: ReadOptions) -> Table:
     frame = table.to_pandas(split_blocks=large, self_destruct=large)
     for name, column in inexact.items():
         frame[name] = column
-    return Table(frame, _all_notes(loaded, options), loaded.codes)
+    return frame
 
 
 def _all_notes(loaded: Loaded, options: ReadOptions) -> list[str]:
@@ -108,20 +117,44 @@ def _nullable(column: pa.ChunkedArray) -> pd.api.extensions.ExtensionArray:
 
 
 def stream_table(source: object, options: ReadOptions) -> Stream:
-    """Stream a source; memory is bounded for delimited text and Parquet.
+    """Stream the columns that a run uses; memory is bounded for delimited text and Parquet.
 
     Text is checked and typed in a first pass, so any fault in it is raised here and not among the batches.
     A pandas frame loses its index, and its column labels become text.
     """
     if isinstance(source, pd.DataFrame):
         source = pa.table([_as_arrow(column) for _, column in source.items()], names=list(map(str, source)))
-    loaded = load(open_input(source, options), options, in_memory=False)
+    opened = open_input(source, options)
+    loaded = load(opened, options, in_memory=False, only_used=True)
     if options.missing_values:  # the notes say what each code removes, so it is counted first
-        for _ in loaded.read(used_by(options).among(loaded.schema.names)):
+        for _ in loaded.read(loaded.schema.names):
             pass
     batches = (batch for table in loaded.read(loaded.schema.names) for batch in table.to_batches())
     reader = pa.RecordBatchReader.from_batches(loaded.schema, batches)
-    return Stream(reader, _all_notes(loaded, options), loaded.codes)
+    whole = _reading_again(opened, options) if len(loaded.schema) < len(loaded.names) else None
+    return Stream(reader, _all_notes(loaded, options), loaded.codes, loaded.names, whole)
+
+
+def _reading_again(
+    opened: pa.Table | list[File], options: ReadOptions
+) -> Callable[[], Iterator[pd.DataFrame]]:
+    """Files are copied aside as they are now. Those too many or too large for that must stay unchanged."""
+    watched = [file.origin for file in opened if file.origin] if isinstance(opened, list) else []
+    versions = file_versions(watched)
+    if 0 < len(watched) <= _MOST_COPIED_FILES and sum(size for size, _, _ in versions) <= _MOST_COPIED_BYTES:
+        opened, watched, versions = [file.held(options, on_disk=True) for file in opened], [], []
+
+    def check() -> None:
+        if file_versions(watched) != versions:
+            raise InputError(_CHANGED)
+
+    def frames() -> Iterator[pd.DataFrame]:
+        check()
+        loaded = load(opened, options, in_memory=False)
+        yield from map(_as_frame, filter(len, loaded.read(loaded.schema.names)))
+        check()
+
+    return frames
 
 
 def _as_arrow(column: pd.Series) -> pa.Array:

@@ -65,13 +65,15 @@ class File:
     partition: Mapping[str, Any] = field(default_factory=dict)  # its columns from folders named like state=1
     origin: Path | None = None  # where it lies, packed or not
 
-    def held(self, options: ReadOptions) -> "File":
-        """The file as it is now, whatever becomes of it on disk."""
+    def held(self, options: ReadOptions, *, on_disk: bool = False) -> "File":
+        """The file as it is now, whatever becomes of it."""
         if self.origin is None:
             return self
-        with explaining(self.name):
-            content = self.origin.read_bytes()
-            copy = _identify(str(self.origin), lambda: io.BytesIO(content), options)
+        with explaining(self.name), self.origin.open("rb") as original:
+            if on_disk:
+                copy = _spool(str(self.origin), original, options)
+            else:
+                copy = _identify(str(self.origin), partial(io.BytesIO, original.read()), options)
         return replace(self, open=copy.open, path=None)
 
     @contextmanager

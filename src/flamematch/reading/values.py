@@ -28,7 +28,7 @@ from flamematch.reading.spellings import (
     without_zone,
 )
 
-__all__ = ["Tidied", "describe_missing", "missing_numbers", "tidy_name", "tidy_values"]
+__all__ = ["Tidied", "describe_missing", "tidy_name", "tidy_values"]
 
 _MANY_NUMBERS = 20  # more distinct numbers than this are measurements, and a word among them is a stray
 _NUMBERS_PER_STRAY = 5
@@ -84,15 +84,6 @@ def describe_missing(spellings: Mapping[Any, Collection[str]]) -> list[str]:
     columns = [column for column, found in spellings.items() if found]
     found = sorted(set().union(*spellings.values()))
     return [f"Read {show(found)} as missing in {show(columns, 4)}."] if columns else []
-
-
-def missing_numbers(options: ReadOptions) -> list[float]:
-    """Those of the declared missing values that are numbers, for a source that takes one list for all columns."""
-    if isinstance(options.missing_values, Mapping):
-        raise InputError(
-            "This engine cannot apply missing_values by column to this table. Use the engine 'bit'."
-        )
-    return list(MissingCodes(None, options).numbers())
 
 
 def _without_declared_missing(column: Hashable, values: list[object], options: ReadOptions) -> list[object]:

@@ -12,7 +12,7 @@ from flamematch.core.protocols import Moments, NewMatches, Status
 from flamematch.core.record import RowCounts, Step
 from flamematch.core.source import Table
 from flamematch.core.terms import SCORES
-from flamematch.encoding.split import PRIME, check_arms, draws, holdout_size, number_text_ids, seed_offsets
+from flamematch.encoding.split import PRIME, check_arms, draws, holdout_size, number_objects, seed_offsets
 from flamematch.engines.bit.frame import FrameSource
 from flamematch.engines.bit.gram import holdout_moments
 from flamematch.engines.bit.matches import MemoryMatches
@@ -87,10 +87,8 @@ class BitEngine:
     def _ids(self, plan: Plan) -> np.ndarray:
         if plan.id_column is None:
             return np.arange(self.data.n_rows, dtype=np.int64)
-        ids = self.data.frame[plan.id_column]
-        return (
-            ids.to_numpy(np.int64, copy=True) if ids.dtype.kind in "iuf" else number_text_ids(map(str, ids))
-        )
+        ids = self.data.used[plan.id_column]
+        return ids.to_numpy(np.int64, copy=True) if ids.dtype.kind in "iuf" else number_objects(ids)
 
     def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
         return holdout_moments(self._training, self._is_training, features, self._workers)
@@ -152,7 +150,8 @@ class BitEngine:
             **self._scores,
         }
         members = np.concatenate(pool.members, axis=1) if pool.members else None
-        return MemoryMatches(self.data.frame.copy(deep=False), columns, rows.codes, pool.n_groups, members)
+        used = self.data.used.copy(deep=False)
+        return MemoryMatches(used, columns, rows.codes, pool.n_groups, members, self.data.whole)
 
     def close(self) -> None:
         self._workers.close()

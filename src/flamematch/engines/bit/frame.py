@@ -160,11 +160,6 @@ class FrameSource:
         self._workers = workers
         self._columns: dict[Hashable, FrameColumn] = {}
 
-    @property
-    def frame(self) -> pd.DataFrame:
-        """Every column, at the cost of reading those that the run does not use."""
-        return self.used if self.whole is None else self.whole()
-
     def __getitem__(self, name: Hashable) -> FrameColumn:
         return self._columns[name]
 

@@ -21,8 +21,13 @@ class MemoryMatches:
         codes: Callable[[int], np.ndarray],
         groups_by_level: Sequence[int],
         members: np.ndarray | None,
+        whole: Callable[[], pd.DataFrame] | None = None,
     ) -> None:
-        """`members` is [group or unit, membership], or None if no unit is in two groups."""
+        """`members` is [group or unit, membership], or None if no unit is in two groups.
+
+        `whole` reads every column, if `rows` has only those that the run used.
+        """
+        self._whole = whole
         self._rows, self._own_groups, self._members = rows, columns["group"], members
         self._levels = levels = np.repeat(np.arange(len(groups_by_level)), groups_by_level)
 
@@ -63,7 +68,7 @@ class MemoryMatches:
         )
 
     def user_rows(self) -> Iterator[pd.DataFrame]:
-        yield self._rows
+        yield self._rows if self._whole is None else self._whole()
 
     def export(self, rows: Relation, columns: Mapping[str, Term], destination: Any) -> bool:
         if not str(destination).endswith(".parquet"):

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from flamematch.core.plan import Covariate, Plan
-from flamematch.encoding.split import PRIME, holdout_size, number_text_ids, seed_offsets
+from flamematch.encoding.split import PRIME, holdout_size, number_objects, seed_offsets
 from flamematch.engines.key_layout import KeyLayout
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import Lookups, code_in_key, key_columns
@@ -121,7 +121,7 @@ class Coder:
         field = self._source.fields[name]
         if field.is_coded:
             ids = self._source.value_counts(name)[0]
-            return self._recode(name, dict(zip(ids, number_text_ids(map(str, ids)).tolist(), strict=True)), 0)
+            return self._recode(name, dict(zip(ids, number_objects(ids).tolist(), strict=True)), 0)
         if field.kind == "number" and self._source.lies_within(name, -(2**63), 2**63):
             return f"CAST({field.sql} AS BIGINT)"
         if field.kind == "number" and self._source.lies_within(name, 0, 2**64):  # NumPy's cast wraps these

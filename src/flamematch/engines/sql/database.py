@@ -27,6 +27,8 @@ class StoredColumn(NamedTuple):
     family: Family
     declared: tuple[str, ...] = ()  # the labels of an enumerated type
     template: str | None = None  # to read it with, if its family's will not do
+    is_single: bool = False  # it holds floats in single precision
+    is_id: bool = False
 
 
 class StoredTable(NamedTuple):
@@ -46,7 +48,7 @@ class Database(ABC):
     double: ClassVar[str] = "DOUBLE PRECISION"
     exact_text: ClassVar[str]  # text that is compared and sorted by its bytes, whatever its collation
     microseconds: ClassVar[dict[Family, str]]  # of a date since 1970 (UTC), and of a duration
-    text_number: ClassVar[str]  # as `encoding.split.number_text_ids`
+    text_number: ClassVar[str]  # of a text id, as in `encoding.split`
     quotient: ClassVar[str]  # of the whole numbers {0} and {1}, rounded towards zero
     each_of: ClassVar[str]  # in a select list, a row for each of the listed expressions
     fence: ClassVar[str] = ""  # ends a subquery whose expressions must not be copied into the outer query

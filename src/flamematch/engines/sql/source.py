@@ -15,7 +15,6 @@ from flamematch.engines.sql.fields import Field
 from flamematch.engines.sql.queries import batched, grouped_by_each
 from flamematch.errors import InputError
 
-_CALENDAR = (-62_135_596_800 * 10**6, 253_402_300_800 * 10**6)  # Python's, in microseconds since 1970
 _FEW_VALUES = 1_024  # columns with no more are counted together, before anyone asks
 _COLUMNS_PER_SUMMARY = 256  # at four figures each, within PostgreSQL's 1,664 in a select list
 
@@ -87,8 +86,6 @@ class SqlSource(ABC):
                 summaries[name] = ColumnSummary(field.kind, present, n_values, declared=field.declared)
                 continue
             self._ranges[name] = low, high
-            if field.kind == "date" and field.per_unit == 10**6 and not self.lies_within(name, *_CALENDAR):
-                raise InputError(f"The column {name!r} has dates outside the years 1 to 9999. Leave it out.")
             low, high = float(low) / field.per_unit, float(high) / field.per_unit
             whole = field.kind == "number" and not fractions and math.isfinite(high - low)
             summaries[name] = ColumnSummary(field.kind, present, n_values, whole, low, high)
@@ -126,7 +123,12 @@ class SqlSource(ABC):
 
     def value_counts(self, name: Hashable) -> tuple[list[Any], list[int]]:
         counts = self.stored_counts(name)
-        return list(map(self.fields[name].decode, counts)), list(counts.values())
+        try:
+            return list(map(self.fields[name].decode, counts)), list(counts.values())
+        except OverflowError:
+            raise InputError(
+                f"The column {name!r} has dates outside the years 1 to 9999. Bin it with `bins`, or leave it out."
+            ) from None
 
     def order_statistics(self, name: Hashable, ranks: np.ndarray) -> np.ndarray:
         db, field = self.db, self.fields[name]

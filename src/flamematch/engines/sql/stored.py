@@ -1,16 +1,22 @@
 """The tables that a database reads in place: the user's own, and Parquet files."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from flamematch.core.remarks import UnitNote
+from flamematch.core.source import file_versions
 from flamematch.engines.sql.database import Database, StoredColumn, StoredTable
 from flamematch.engines.sql.fields import Field, stored_field, whole_numbers
+from flamematch.engines.sql.missing import count_codes, stored_codes, without
 from flamematch.engines.sql.queries import batched
 from flamematch.engines.sql.source import SqlSource
 from flamematch.errors import DatabaseError
+
+if TYPE_CHECKING:
+    from flamematch.reading.missing_codes import Blanker
 
 _COLUMNS_PER_SCAN = 500
 _CHANGED = (
@@ -26,18 +32,10 @@ class TableSource(SqlSource):
     read from the table later must give the checksum that those columns had at first.
     """
 
-    def __init__(
-        self,
-        db: Database,
-        table: StoredTable,
-        missing_texts: Sequence[str],
-        missing_numbers: Sequence[float],
-        *,
-        by_position: bool,
-    ) -> None:
+    def __init__(self, db: Database, table: StoredTable, blanker: "Blanker", *, by_position: bool) -> None:
         super().__init__(db)
         self.columns = [column.name for column in table.columns]
-        self._missing_texts, self._missing_numbers = missing_texts, missing_numbers
+        self._blanker = blanker
         self._stored = {column.name: (column, f"c{i}") for i, column in enumerate(table.columns)}
         selected = [f"{selector} AS c{i}" for i, selector in enumerate(table.selectors)]
         self.has_positions, self._is_copied = by_position, not table.is_steady
@@ -66,7 +64,13 @@ class TableSource(SqlSource):
         if not self._is_copied:
             self._remember()
         self._find_long_numbers([column for column, _ in used if column.family == "decimal"])
-        return [self._field(str(name)) for name in names]
+        chosen = set(names)
+        fields = {c: stored_field(db, c, alias) for c, alias in self._stored.values() if c.name in chosen}
+        found = count_codes(db, self.relation, self.n_rows, fields, self._blanker)
+        durations = [UnitNote(column.name) for column in fields if column.family == "duration"]
+        self.notes = [*self.notes, *durations, *self._blanker.remarks([column.name for column in fields])]
+        blanked = {c.name: without(db, field, found.get(c, {})) for c, field in fields.items()}
+        return [blanked[str(name)] for name in names]
 
     def _remember(self) -> None:
         self._checksum = self._summed()
@@ -94,18 +98,6 @@ class TableSource(SqlSource):
                     template = f"CAST({column.template or '{0}'} AS DECIMAL(38, 0))"
                     whole = column._replace(family="long", template=template)
                     self._stored[column.name] = whole, self._stored[column.name][1]
-
-    def _field(self, name: str) -> Field:
-        field = stored_field(self.db, *self._stored[name])
-        declared: Sequence[str | float] = ()
-        if field.kind == "number" and field.per_unit == 1:
-            declared = list(map(float, self._missing_numbers))
-        elif field.storage == "text":
-            declared = self._missing_texts
-        if not declared:
-            return field
-        listed = ", ".join(map(self.db.bind, declared))
-        return replace(field, sql=f"CASE WHEN {field.sql} NOT IN ({listed}) THEN {field.sql} END")
 
     def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
         if self._is_copied and len(self._used) == len(self._stored):
@@ -139,46 +131,35 @@ class TableSource(SqlSource):
             for i, (column, _) in enumerate(self._stored.values()):
                 if column.family == "long":
                     frame[f"r{i}"] = whole_numbers(frame[f"r{i}"])
+                elif column.family == "text":
+                    frame[f"r{i}"] = self._blanker.series(column.name, frame[f"r{i}"])
                 elif isinstance(frame[f"r{i}"].dtype, pd.DatetimeTZDtype):  # in the session's zone so far
                     frame[f"r{i}"] = frame[f"r{i}"].dt.tz_convert("UTC")
             yield frame.set_axis([*self.columns, *more], axis=1)
 
     def _shown(self, name: str) -> str:
-        """The column in its own type, less what counts as missing."""
-        (column, alias), sql = self._stored[name], self._field(name).sql
+        """The column in its own type, less the numbers and dates that count as missing."""
+        column, alias = self._stored[name]
+        codes = {} if column.family == "text" else stored_codes(self._blanker.codes(name), column)
+        sql = without(self.db, stored_field(self.db, column, alias), codes).sql
         if column.family == "long":
             return self.db.exact_text.format(sql)
-        if self._missing_texts or column.family == "date":
-            return f"CASE WHEN {sql} IS NOT NULL THEN {alias} END"
-        return alias
+        return f"CASE WHEN {sql} IS NOT NULL THEN {alias} END" if codes or column.family == "date" else alias
 
 
 class FileSource(TableSource):
     """Files tell when they were last written, which spares the checksum's scans."""
 
-    def __init__(
-        self,
-        db: Database,
-        table: StoredTable,
-        missing_texts: Sequence[str],
-        missing_numbers: Sequence[float],
-        paths: Sequence[Path],
-    ) -> None:
+    def __init__(self, db: Database, table: StoredTable, blanker: "Blanker", paths: Sequence[Path]) -> None:
         self._paths = paths
-        self._versions = self._current_versions()
-        super().__init__(db, table, missing_texts, missing_numbers, by_position=True)
-
-    def _current_versions(self) -> list[tuple[int, ...]]:
-        try:
-            return [(s.st_ino, s.st_size, s.st_mtime_ns) for s in map(Path.stat, self._paths)]
-        except OSError:
-            raise DatabaseError(_CHANGED) from None
+        self._versions = file_versions(paths)
+        super().__init__(db, table, blanker, by_position=True)
 
     def _remember(self) -> None:
         self.check_unchanged()
 
     def check_unchanged(self) -> None:
-        if self._current_versions() != self._versions:
+        if file_versions(self._paths) != self._versions:
             raise DatabaseError(_CHANGED)
 
     def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:

@@ -26,7 +26,8 @@ class FrameUpload(SqlSource):
     def __init__(self, db: Database, table: Table) -> None:
         super().__init__(db)
         self.frame = table.frame.copy(deep=False)
-        self.columns, self.n_rows = table.frame.columns.tolist(), len(table.frame)
+        self.columns, self.n_rows = table.names or table.frame.columns.tolist(), len(table.frame)
+        self._whole = table.whole
         self.notes, self.label_codes = table.notes, table.codes
 
     def _stage(self, names: Sequence[Hashable]) -> list[Field]:
@@ -36,7 +37,7 @@ class FrameUpload(SqlSource):
         return [field for field, _ in staged]
 
     def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
-        yield self.frame
+        yield self.frame if self._whole is None else self._whole()
 
 
 def _staged_series(series: pd.Series, sql: str) -> tuple[Field, pa.Array | None]:
@@ -65,12 +66,12 @@ def _staged_series(series: pd.Series, sql: str) -> tuple[Field, pa.Array | None]
 
 
 class StreamUpload(SqlSource):
-    """Every column is sent, a batch at a time, since the stream cannot be read again."""
+    """The columns in use are sent, a batch at a time."""
 
     def __init__(self, db: Database, stream: Stream) -> None:
         super().__init__(db)
-        self._schema = stream.batches.schema
-        self.columns, self.notes, self.label_codes = list(self._schema.names), stream.notes, stream.codes
+        self._schema, self._whole = stream.batches.schema, stream.whole
+        self.columns, self.notes, self.label_codes = list(stream.names), stream.notes, stream.codes
         self.n_rows = 0
         self._declared: dict[str, dict[Any, None]] = {
             field.name: {} for field in self._schema if pa.types.is_dictionary(field.type)
@@ -110,6 +111,9 @@ class StreamUpload(SqlSource):
         return fields
 
     def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
+        if self._whole is not None:
+            yield from self._whole()
+            return
         listed = ", ".join(f"c{i}" for i in range(len(self._schema)))
         for page in pages:
             chosen = f"pos BETWEEN {page.start} AND {page.stop - 1}"

@@ -216,7 +216,7 @@ def _describe(name: str, type_: Any) -> StoredColumn:
     if type_.id == "enum":
         return StoredColumn(name, "text", tuple(dict(type_.children)["values"]))
     families = (family for pattern, family in _FAMILIES.items() if re.fullmatch(pattern, str(type_), re.S))
-    return StoredColumn(name, next(families, "text"))
+    return StoredColumn(name, next(families, "text"), is_single=type_.id == "float")
 
 
 def _ascending(found: re.Match[str]) -> str:

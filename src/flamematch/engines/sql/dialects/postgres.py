@@ -112,8 +112,13 @@ class PostgreSQL(Database):
             if type_name == "numeric":
                 family = "long" if column.scale == 0 else "decimal"
                 columns.append(StoredColumn(column.name, family, template="nullif({0}, 'NaN')"))
+            elif type_name == "bpchar":  # a cast would take off the padding, which every client gets
+                padded = self.exact_text.format("textin(bpcharout({0}))")
+                columns.append(StoredColumn(column.name, family, template=padded))
             else:
-                columns.append(StoredColumn(column.name, family, tuple(labels)))
+                columns.append(
+                    StoredColumn(column.name, family, tuple(labels), is_single=type_name == "float4")
+                )
         return StoredTable(table, columns, [self.quote(column.name) for column in columns])
 
     def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:

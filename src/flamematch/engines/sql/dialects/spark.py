@@ -224,4 +224,4 @@ def _describe(field: types.StructField) -> StoredColumn:
     if isinstance(type_, types.DecimalType) and type_.scale == 0:
         return StoredColumn(field.name, "long")
     families = (family for kinds, family in _FAMILIES.items() if isinstance(type_, kinds))
-    return StoredColumn(field.name, next(families, "text"))
+    return StoredColumn(field.name, next(families, "text"), is_single=isinstance(type_, types.FloatType))

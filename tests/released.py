@@ -6,6 +6,7 @@ stores the bit engine's answers, once every database engine had given the same. 
 
 import json
 import math
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,11 @@ CASES = {
 
 def answers(case, engine):
     data, treatment, outcome, options = CASES[case]()
-    with flamematch.match(data, treatment, outcome, engine=engine, **options) as result:
+    with (
+        flamematch.match(data, treatment, outcome, engine=engine, **options) as result,
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "The effects by")
         found = {"dropped": result.dropped, "stop_reason": result.stop_reason}
         found["groups"] = result.units["group"].fillna(-1).tolist()
         found["levels"] = _numbers(result.levels.drop(columns="dropped"))
@@ -79,11 +84,25 @@ def _numbers(table):
 
 def assert_same_answers(found, expected):
     assert found.keys() == expected.keys()
+    is_binary = any("risk_ratio" in name for name in expected)
     for name, values in expected.items():
         if name in ("dropped", "stop_reason"):
             assert found[name] == values
-        else:
-            np.testing.assert_allclose(*np.array([found[name], values], float), 1e-7, 1e-9, err_msg=name)
+            continue
+        ours, theirs = np.array([found[name], values], float)
+        if is_binary and "measure" in name:
+            ours, theirs = _without_widening(ours, theirs)
+        # The adjustment's variance passes through single precision, whose last digit depends on the processor.
+        np.testing.assert_allclose(ours, theirs, 1e-7, 1e-6 if "adjust" in name else 1e-9, err_msg=name)
+
+
+def _without_widening(ours, theirs):
+    """An interval that rests on few events was too narrow, so it may have grown. It may never shrink."""
+    width = 4 if len(ours) == 4 else 5
+    place = np.arange(len(ours)) % width
+    is_wider = ((place == 2) & ~(ours > theirs)) | ((place == 3) & (width == 5) & ~(ours < theirs))
+    is_zero_ratio = (place == 0) & (ours == 0) & np.isnan(theirs)
+    return ours[~is_wider & ~is_zero_ratio], theirs[~is_wider & ~is_zero_ratio]
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from flamematch.errors import DatabaseError, InputError
 from flamematch.read_options import ReadOptions
 
 if TYPE_CHECKING:
-    from flamematch.analysis.effects import Effect
+    from flamematch.analysis.intervals import Effect
     from flamematch.api import estimate, match
     from flamematch.result import Result, load
 
@@ -16,7 +16,7 @@ __all__ = ["DatabaseError", "Effect", "InputError", "ReadOptions", "Result", "es
 
 # These import pandas and numba, which `flamematch --help` should not wait for.
 _HOMES = {
-    "Effect": "analysis.effects",
+    "Effect": "analysis.intervals",
     "Result": "result",
     "estimate": "api",
     "load": "result",

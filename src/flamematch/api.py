@@ -18,7 +18,7 @@ from flamematch.saving.destination import input_files
 def match(
     data: Any,
     treatment: Hashable,
-    outcome: Hashable,
+    outcome: Hashable = None,
     *,
     covariates: Iterable[Hashable] | None = None,
     holdout: Any = None,
@@ -35,6 +35,11 @@ def match(
     bins: int | Mapping[Any, int | Sequence[float] | None] | None = None,
     treated_value: object = None,
     event_value: object = None,
+    control_value: object = None,
+    weights: Hashable | None = None,
+    cluster: Hashable | None = None,
+    strata: Hashable | None = None,
+    instrument: Hashable | None = None,
     id_column: Hashable | None = None,
     max_levels: int | None = None,
     stop_at_share: float | None = None,
@@ -49,7 +54,7 @@ def match(
     Args:
         data: A pandas, Polars or Arrow table, or a file's path. With a database engine, also a table's name.
         treatment: The column that says who was treated. It must have two values.
-        outcome: A column of numbers, or of two values.
+        outcome: A column of numbers, or of two values. With `order` it may be None, to match before any is seen.
         covariates: The columns to match on. By default, every other column that is not empty or an id.
         holdout: The rows that show which covariates predict the outcome: a second table, or a share of
             `data`, which is then not matched. By default a seeded 20% of each arm.
@@ -72,6 +77,12 @@ def match(
             or a dict from column to a count, a list of edges, or False.
         treated_value: The value of `treatment` that means treated, where that is not plain.
         event_value: The value of a two-valued `outcome` that counts as 1, where that is not plain.
+        control_value: With `treated_value`, the two arms to compare where there are more. Other rows are excluded.
+        weights: A column of sampling weights. Rows of weight 0 are excluded.
+        cluster: A column of clusters, such as schools or a survey's primary sampling units.
+        strata: A column of the survey's design strata, within which clusters are numbered.
+        instrument: A column of two values that sways the treatment, and the outcome only through it. Its arms are
+            matched in place of the treatment's, and `effect` gives the local average effect.
         id_column: A column of unique whole numbers or text. It fixes the split whatever the row order, and
             a table in a database needs one.
         max_levels: Stop after this level. DAME and the hybrid stop at 10,000 by default.
@@ -102,6 +113,11 @@ def estimate(
     bins: int | Mapping[Any, int | Sequence[float] | None] | None = None,
     treated_value: object = None,
     event_value: object = None,
+    control_value: object = None,
+    weights: Hashable | None = None,
+    cluster: Hashable | None = None,
+    strata: Hashable | None = None,
+    instrument: Hashable | None = None,
     id_column: Hashable | None = None,
     read: ReadOptions | None = None,
     threads: int | None = None,

@@ -38,6 +38,7 @@ def run_estimate(engine: Engine, options: Options) -> MatchedSample:
         counts = engine.prepare(plan, names)
         eligible = np.array([counts.control, counts.treated])
         rows = _in_order(engine.sample(_sampling_rates(eligible, len(plan.covariates))))
+        rows = rows.assign(sample_row=np.arange(len(rows)))
         treated, is_whole = rows["treated"].to_numpy(np.intp), len(rows) == eligible.sum()
 
         _advance(bar, "Fitting the models")
@@ -61,7 +62,7 @@ def run_estimate(engine: Engine, options: Options) -> MatchedSample:
             balanced = [j for j in ranked if j not in scored.instruments]
             scoring = replace(scoring, tilts=balancing_tilts(MatchedSample(record, matches), rows, balanced))
         sample = MatchedSample(replace(record, scoring=scoring), matches)
-        scoring = replace(scoring, model_variances=model_variances(sample, treated, scored.error_roots))
+        scoring = replace(scoring, model_variances=model_variances(sample, rows, scored.error_roots))
         sample.record = replace(record, scoring=scoring)
         return sample
 

@@ -39,6 +39,11 @@ class Options:
     holdout_share: float | None
     has_holdout_table: bool
     data_name: str | None
+    control_value: object = None
+    weights: Hashable | None = None
+    cluster: Hashable | None = None
+    strata: Hashable | None = None
+    instrument: Hashable | None = None
     estimates: bool = False  # the run is `estimate`, which has none of the settings below
     C: float | None = None
     epsilon: float | None = None
@@ -98,6 +103,18 @@ class Options:
             )
 
     def _check_contradictions(self) -> None:
+        if self.outcome is None and self.order is None:
+            raise InputError(
+                "With no outcome there is nothing to learn the matches from. Name the `outcome`, or use `match` "
+                "and fix the drops with `order` (an empty order is plain exact matching)."
+            )
+        if self.outcome is None and self.event_value is not None:
+            raise InputError("event_value describes the outcome, and there is none.")
+        if self.control_value is not None and self.instrument is not None:
+            raise InputError(
+                "control_value cannot be used with instrument: leaving out rows by the treatment that they took "
+                "undoes what makes an instrument valid."
+            )
         if self.flame_levels is not None and self.algorithm != "hybrid":
             raise InputError(
                 "flame_levels says when the hybrid turns to DAME, so it needs algorithm 'hybrid'."

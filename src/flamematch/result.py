@@ -10,8 +10,11 @@ import pandas as pd
 
 from flamematch.analysis import effects, partners, tables, weights
 from flamematch.analysis.balance import balance_table
-from flamematch.analysis.effects import Effect, Question
+from flamematch.analysis.intervals import Effect
+from flamematch.analysis.other_outcomes import about
+from flamematch.analysis.question import Question
 from flamematch.analysis.sample import MatchedSample
+from flamematch.analysis.sensitivity import Sensitivity, sensitivity
 from flamematch.analysis.warnings import find_warnings
 from flamematch.errors import InputError
 from flamematch.options import check_whole
@@ -28,7 +31,8 @@ if TYPE_CHECKING:
 class Result:
     """What `estimate`, `match` and `load` return. Tables are built when first asked for.
 
-    Where no estimand is given, it is the ATT after `estimate` and the ATE after `match`.
+    Where no estimand is given, it is the ATT after `estimate` and the ATE after `match`, but
+    with an instrument it is "late".
     After a run in a database it holds temporary tables there, until `close` or the end of a `with` block.
     """
 
@@ -72,7 +76,7 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the estimates, worst first, each with what to do about it. Every summary shows them."""
-        return find_warnings(self._sample, self._question(None).estimand)
+        return find_warnings(self._sample, self._question(None))
 
     def matched_on(self, level: int) -> list[Hashable]:
         """The covariates on which the groups of this level agree."""
@@ -88,19 +92,26 @@ class Result:
         measure: str = "difference",
         adjust: bool | None = None,
         confidence: float = 0.95,
+        outcome: Hashable = None,
     ) -> Effect:
         """The average effect on the matched units ("ate"), treated units ("att") or controls ("atc").
+
+        With an instrument it is the local effect ("late"), which also has `uptake_difference` and `f_statistic`.
 
         Args:
             measure: "difference" or, for an outcome of 0 and 1, "risk_ratio" or "odds_ratio".
             adjust: Correct for the differences that matching left, with a model of the outcome. It is on by
                 default after `estimate`, where False gives the plain matched difference, and off after `match`.
             confidence: The level of the interval.
+            outcome: Another column of the data, whose effect is found on the same matches.
         """
-        question = self._question(estimand, adjust=adjust, measure=measure, confidence=confidence)
+        question = self._question(
+            estimand, adjust=adjust, measure=measure, confidence=confidence, outcome=outcome
+        )
         effect, undefined = effects.overall_effect(self._sample, question)
         if undefined:
             raise InputError(undefined)
+        self._warn_of_outcome(question)
         return effect
 
     def effect_by(
@@ -111,16 +122,28 @@ class Result:
         measure: str = "difference",
         adjust: bool | None = None,
         confidence: float = 0.95,
+        outcome: Hashable = None,
     ) -> pd.DataFrame:
         """`effect` for each category or bin of a covariate.
 
         After `match` it compares only units that agree on it: name it in `exact`, so that every matched unit counts.
         """
-        question = self._question(estimand, adjust=adjust, measure=measure, confidence=confidence)
+        question = self._question(
+            estimand, adjust=adjust, measure=measure, confidence=confidence, outcome=outcome
+        )
         j = effects.subgroup_position(self._record, covariate)
         for sentence in effects.lost_to_subgroups(self._sample, j, question):
             warn(sentence, stacklevel=2)
+        self._warn_of_outcome(question)
         return effects.subgroup_effects(self._sample, j, question)
+
+    def sensitivity(
+        self, estimand: str | None = None, *, confidence: float = 0.95, outcome: Hashable = None
+    ) -> Sensitivity:
+        """How strong a confounder that was not measured would have to be, to explain `effect` away."""
+        return sensitivity(
+            self._sample, self._question(estimand, confidence=confidence, outcome=outcome), True
+        )
 
     def matched_data(self, estimand: str | None = None) -> pd.DataFrame:
         """Your matched rows, under their index, with `group` and the estimand's `weight` as the last columns.
@@ -130,11 +153,11 @@ class Result:
         to be recoded is added as `treated` or `outcome`. Where you have a column of the same name, yours
         keeps it and ours ends in `_match`, as in `weight_match`, with a Python warning.
         """
-        return tables.joined(weights.matched_chunks(self._sample, self._question(estimand).estimand))
+        return tables.joined(weights.matched_chunks(self._sample, self._weighting(estimand)))
 
     def effective_sample_size(self, estimand: str | None = None) -> dict[str, float]:
         """For "treated" and "control", how many equally weighted units the weighted ones are worth."""
-        return dict(weights.effective_sample_size(self._sample, self._question(estimand).estimand))
+        return dict(weights.effective_sample_size(self._sample, self._weighting(estimand)))
 
     def matches_of(self, unit: Hashable = None, *, position: int | None = None) -> pd.DataFrame:
         """The members of a matched unit's group, itself first, with the values that they were matched on.
@@ -163,14 +186,14 @@ class Result:
         columns are treated, control and smd, each `_before` and `_after`. The standardised mean difference
         (smd) divides by the standard deviation, before matching, of the arms that the estimand describes.
         """
-        return balance_table(self._sample, self._question(estimand).estimand)
+        return balance_table(self._sample, self._weighting(estimand))
 
     def plot_balance(self, estimand: str | None = None, *, max_rows: int = 30) -> "Figure":
         """A Love plot of `balance`. Of a longer table it shows the largest differences, before or after."""
         from flamematch.presenting import plots
 
         check_whole("max_rows", max_rows, 1)
-        return plots.plot_balance(self.balance(estimand), self._question(estimand).estimand, max_rows)
+        return plots.plot_balance(self.balance(estimand), self._weighting(estimand), max_rows)
 
     def plot_levels(self) -> "Figure":
         """The share of each arm that is matched, and the prediction error, level by level."""
@@ -182,6 +205,7 @@ class Result:
         """Each group's CATE against its size; with thousands of groups, their density."""
         from flamematch.presenting import plots
 
+        effects.check_own_effects(self._record, "plot_effects")
         return plots.plot_effects(tables.group_effects(self._sample)[0], self._record.plan.outcome.name)
 
     def summary(
@@ -192,6 +216,7 @@ class Result:
         measure: str = "difference",
         adjust: bool | None = None,
         confidence: float = 0.95,
+        outcome: Hashable = None,
     ) -> dict[str, Any]:
         """The effects, counts, drops, warnings and settings as plain values, as `--json` prints them.
 
@@ -204,7 +229,9 @@ class Result:
         """
         return summarise(
             self._sample,
-            self._question(estimand, adjust=adjust, measure=measure, confidence=confidence, by=by),
+            self._question(
+                estimand, adjust=adjust, measure=measure, confidence=confidence, by=by, outcome=outcome
+            ),
         )
 
     def report(self, path: PathLike, **shown: Any) -> None:
@@ -246,7 +273,21 @@ class Result:
         self._sample.matches.close()
 
     def _question(self, estimand: str | None, **asked: Any) -> Question:
-        return Question.of(self._record.scoring is not None, estimand, **asked)
+        return Question.of(
+            self._record.scoring is not None, self._record.plan.uptake is not None, estimand, **asked
+        )
+
+    def _weighting(self, estimand: str | None) -> str:
+        """Weights and balance need no effect, so with an instrument every estimand has them."""
+        is_plain = estimand is not None and self._record.plan.uptake is not None
+        return (Question(str(estimand)) if is_plain else self._question(estimand)).weighting
+
+    def _warn_of_outcome(self, question: Question) -> None:
+        """An `Effect` has no room for what a summary would say of another outcome."""
+        ours, theirs = self._record.plan, about(self._sample, question.outcome).record.plan
+        for sentence in (*theirs.warnings, *theirs.notes):
+            if sentence not in (*ours.warnings, *ours.notes):
+                warn(sentence, stacklevel=3)
 
     def _report(self, summary: dict[str, Any]) -> str:
         from flamematch.presenting.report import report_html

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from flamematch.analysis.sample import MatchedSample
@@ -14,6 +14,7 @@ from flamematch.encoding.planning import make_plan
 from flamematch.models.features import choose_features
 from flamematch.models.protocol import ErrorModel
 from flamematch.models.ridge import RidgeModel
+from flamematch.models.weighted_moments import weighted_moments
 from flamematch.options import Options
 from flamematch.search.loop import search
 from flamematch.search.state import Unmatched
@@ -55,13 +56,18 @@ def plan_run(engine: Engine, options: Options) -> tuple[Plan, dict[Hashable, Has
 
 def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[ErrorModel, HoldoutFit]:
     features = choose_features(plan.covariates)
-    arms = engine.holdout_moments(features.by_code)
+    held_rows = cache(engine.holdout_rows)
+    arms = (
+        weighted_moments(features, *held_rows())
+        if plan.is_weighted
+        else engine.holdout_moments(features.by_code)
+    )
     ridge = RidgeModel(features, arms)  # whatever the model, it supplies the regression adjustment
     model: ErrorModel = ridge
     if _model_name(options.model) != "ridge":
         from flamematch.models.cross_validated import CrossValidatedModel
 
-        model = CrossValidatedModel(options.model, features, *engine.holdout_rows(), options.seed)
+        model = CrossValidatedModel(options.model, features, *held_rows()[:3], options.seed)
     rows = [moments.n for moments in arms]
     return model, HoldoutFit(
         model.pe_none, model.pe_all, model.pe_unseen, ridge.effects, ridge.uncertainty, rows, features.pooled

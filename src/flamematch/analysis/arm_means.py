@@ -12,7 +12,7 @@ import pandas as pd
 from flamematch.analysis import sample as s
 from flamematch.analysis.sample import CATE, MEANS, SIZES, VARIANCES, MatchedSample
 from flamematch.core.protocols import Relation
-from flamematch.core.terms import GROUP, ONE, TREATED, UNIT, Term, add_up, code, column
+from flamematch.core.terms import GROUP, ONE, TREATED, Term, code
 from flamematch.options import ESTIMANDS
 
 # A variance is a sum of parts, each with its degrees of freedom.
@@ -28,33 +28,31 @@ class ArmMeans:
     sizes: Sequence[float]  # by arm: how many equally weighted units it is worth
     model_variance: float = 0.0  # what a regression adjustment adds to that of the difference
 
+    def parts(self, u: float, v: float) -> Parts:
+        return [*self.variance(u, v), (self.model_variance * u * v, math.inf)]
 
-def arm_means(
-    sample: MatchedSample, by: int | None, offsets: Sequence[np.ndarray] | None = None
-) -> dict[str, dict[int, ArmMeans]]:
-    """For each estimand and subgroup. `by` cuts each group by a covariate, and cuts with one arm are passed over.
 
-    `offsets[j][code]`, summed over all j, is first taken off each outcome.
-    """
+def arm_means(sample: MatchedSample, by: int | None) -> dict[str, dict[int, ArmMeans]]:
+    """For each estimand and subgroup. `by` cuts each group by a covariate, and cuts with one arm are passed over."""
     members, units, outcome = sample.matches.members, sample.matches.units, sample.outcome
     keys, subgroup = ([GROUP], {}) if by is None else ([GROUP, code(by)], {"subgroup": code(by)})
-    is_whole = by is None and offsets is None
+    is_whole = by is None
     with ExitStack() as stack:
 
         def held(sums: Relation) -> Relation:
             return stack.enter_context(s.held(sums))
 
-        if offsets is not None:
-            fitted = add_up(code(j).look_up(part.tolist()) for j, part in enumerate(offsets) if part.any())
-            residuals = held(units.sum_by([UNIT], residual=outcome - fitted))
-            members, units, outcome = members.join(residuals), units.join(residuals), column("residual")
-        sums = sample.group_sums if is_whole else held(s.group_sums(members, keys, outcome))
+        sums = sample.group_sums if is_whole else held(sample.sums_by(members, keys, outcome))
         squares = sample.group_squares if is_whole else held(s.group_squares(members, keys, outcome, sums))
         classes = by_subgroup(_size_classes(sums.join(squares), subgroup))
         means = {e: {k: _from_groups(rows, e, sample.origin) for k, rows in classes} for e in ESTIMANDS}
         if sample.record.replace:
-            weights = sample.partner_weights if by is None else held(s.partner_weights(members, sums))
-            totals = _weighted_totals(units.join(sums).join(squares).join(weights), outcome, subgroup)
+            weights = (
+                sample.partner_weights
+                if by is None
+                else held(sample.share_out(members.join(sums), ONE, s.TOTALS))
+            )
+            totals = _weighted_totals(sample, units.join(sums).join(squares).join(weights), outcome, subgroup)
             for k, rows in by_subgroup(totals):
                 if not (rows["is_lone"].all() and rows["k"].equals(rows["n"])):  # plain pairs reuse nobody
                     for estimand in ESTIMANDS:
@@ -126,13 +124,15 @@ def _from_groups(classes: pd.DataFrame, estimand: str, origin: float) -> ArmMean
     )
 
 
-def _weighted_totals(units: Relation, outcome: Term, subgroup: dict[str, Term]) -> pd.DataFrame:
+def _weighted_totals(
+    sample: MatchedSample, units: Relation, outcome: Term, subgroup: dict[str, Term]
+) -> pd.DataFrame:
     """Over the matched units. A unit's variance is its arm's in its own group, and stands as 1 if it is alone."""
     is_compared, is_lone = (SIZES[0] * SIZES[1]) > 0, s.of_own_arm(SIZES) < 2
     variance = ONE.where(is_lone, s.of_own_arm(VARIANCES))
     terms = {"n": is_compared, "k": s.PARTNER_WEIGHT, "v": is_compared * variance}
     for estimand in ESTIMANDS:
-        weight = s.weight(estimand, is_compared)
+        weight = sample.weight(estimand, is_compared)
         terms |= {f"{estimand}_wy": weight * outcome, f"{estimand}_wwv": weight**2 * variance}
         terms[f"{estimand}_ww"] = weight**2
     totals = units.totals(terms, subgroup | {"is_matched": s.IS_MATCHED, "arm": TREATED, "is_lone": is_lone})

@@ -3,23 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from flamematch.analysis.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, is_target, once, weight
+from flamematch.analysis.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, is_target, once
 from flamematch.core.terms import Term, code, measurement
 
 MEAN_LABEL = "(mean)"
 GOOD_BALANCE = 0.1
-_WEIGHTS = {
-    "before": IS_ELIGIBLE,
-    "att": weight("att"),
-    "atc": weight("atc"),
-}  # the ATE's is the last two's sum
+_WEIGHTS = ("before", "att", "atc")  # the ATE's is the sum of the last two
+
+
+def _weights(sample: MatchedSample) -> dict[str, Term]:
+    return {
+        name: sample.weighted(IS_ELIGIBLE) if name == "before" else sample.weight(name) for name in _WEIGHTS
+    }
 
 
 @once
 def category_totals(sample: MatchedSample) -> dict[str, list[np.ndarray]]:
     """For "before" matching and for each estimand: by covariate, the weight of the units in each [code, arm]."""
     keys = [(code(j) * 2 + IS_TREATED, 2 * c.size) for j, c in enumerate(sample.record.plan.covariates)]
-    totals = sample.weighted_units.totals_by_each(list(_WEIGHTS.values()), keys)
+    totals = sample.weighted_units.totals_by_each(list(_weights(sample).values()), keys)
     found = {name: [sums[:, k].reshape(-1, 2) for sums in totals] for k, name in enumerate(_WEIGHTS)}
     return found | {"ate": [att + atc for att, atc in zip(found["att"], found["atc"], strict=True)]}
 
@@ -29,15 +31,19 @@ def _measurement_totals(sample: MatchedSample) -> dict[int, dict[str, np.ndarray
     """By measured covariate, over the units that have a number for it: [weight, sum or squares, arm]."""
     values = {j: measurement(j).where(measurement(j).is_finite()) for j in sample.record.plan.measured}
     terms: dict[str, Term] = {}
+    weights = _weights(sample)
     for j, x in values.items():
-        for name, w in _WEIGHTS.items():
+        terms[f"{j} n"] = IS_ELIGIBLE * measurement(j).is_finite()
+        for name, w in weights.items():
             terms |= {f"{name} {j} w": w * measurement(j).is_finite(), f"{name} {j} wx": w * x}
     by_arm = {"arm": IS_TREATED}
     sums = sample.weighted_units.totals(terms, by_arm) if values else pd.DataFrame()
     found = {j: {n: sums[[f"{n} {j} w", f"{n} {j} wx"]].to_numpy().T for n in _WEIGHTS} for j in values}
+    for j, totals in found.items():
+        totals["n"] = sums[f"{j} n"].to_numpy()
     means = {j: np.nan_to_num(_mean(found[j]["before"])).tolist() for j in values}
     squares = {j: (x - IS_TREATED.look_up(means[j])) ** 2 for j, x in values.items()}
-    terms = {f"{name} {j}": w * squares[j] for j in values for name, w in _WEIGHTS.items()}
+    terms = {f"{name} {j}": w * squares[j] for j in values for name, w in weights.items()}
     sums = sample.weighted_units.totals(terms, by_arm) if values else pd.DataFrame()
     for j, totals in found.items():
         totals |= {name: np.vstack([totals[name], sums[f"{name} {j}"]]) for name in _WEIGHTS}
@@ -49,7 +55,7 @@ def _variances(totals: dict[str, np.ndarray], weights: str) -> np.ndarray:
     """By arm. Before matching it is the sample variance."""
     w, _, squares = totals[weights]
     if weights == "before":
-        return squares / np.maximum(w - 1, 1)
+        return np.nan_to_num(_ratio(squares, w)) * totals["n"] / np.maximum(totals["n"] - 1, 1)
     return np.maximum(_ratio(squares, w) - (_mean(totals[weights]) - _mean(totals["before"])) ** 2, 0)
 
 

@@ -1,99 +1,64 @@
-"""Average effects, overall and by subgroup, with standard errors and intervals."""
+"""Average effects, overall and by subgroup: which means are compared, for what question."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import asdict, dataclass, replace
-from statistics import NormalDist
-from typing import Any, Self
+from collections.abc import Hashable, Mapping
+from dataclasses import asdict, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from flamematch.analysis.arm_means import ArmMeans, Parts, arm_means
+from flamematch.analysis.arm_means import ArmMeans, arm_means
 from flamematch.analysis.balance import category_totals
 from flamematch.analysis.corrected import corrected_means
-from flamematch.analysis.few_events import few_events_interval, has_few_events
-from flamematch.analysis.sample import MatchedSample, is_target, once
-from flamematch.core.record import Record
+from flamematch.analysis.instrument import local_effects
+from flamematch.analysis.intervals import Effect, to_effect
+from flamematch.analysis.other_outcomes import about
+from flamematch.analysis.question import Question
+from flamematch.analysis.sample import MatchedSample, held, is_target, once
+from flamematch.analysis.sampled_means import sampled_means
+from flamematch.core.record import HoldoutFit, Record
+from flamematch.core.terms import OUTCOME, UNIT, add_up, code
 from flamematch.encoding.columns import Header
 from flamematch.errors import InputError, show
 from flamematch.models.ridge import prediction_variances
-from flamematch.options import ESTIMANDS, MEASURES, as_names, check_choice, is_number
 
 EFFECT_COLUMNS = ("estimate", "std_error", "ci_low", "ci_high", "units")
-
-
-@dataclass(frozen=True)
-class Effect:
-    """An average effect on the matched units. Its interval leaves out any bias from dropped covariates.
-
-    For a ratio, the interval is found on the log scale, and `std_error` is that of the ratio's logarithm.
-    With few events the interval is widened to an exact one, and a ratio of 0 has no `std_error`.
-    Where too few units are matched to estimate a variance, `std_error` and the interval are NaN.
-    """
-
-    estimand: str
-    measure: str
-    estimate: float
-    std_error: float
-    ci_low: float
-    ci_high: float
-    confidence: float
-    units: int  # the matched units that it describes: all, the treated, or the controls
-
-    def __str__(self) -> str:
-        name = self.estimand.upper() + (
-            "" if self.measure == "difference" else f" {self.measure.replace('_', ' ')}"
-        )
-        if math.isnan(self.ci_low):
-            return f"{name} {self.estimate:.4g} (too few units for an interval)"
-        interval = f"{100 * self.confidence:g}% interval {self.ci_low:.4g} to {self.ci_high:.4g}"
-        return f"{name} {self.estimate:.4g} ({interval})"
-
-
-@dataclass(frozen=True)
-class Question:
-    """What an effect, a summary or a report is asked to show."""
-
-    estimand: str = "ate"
-    measure: str = "difference"
-    adjust: bool = False
-    confidence: float = 0.95
-    by: Any = ()  # the covariates whose subgroups a summary lists
-
-    def __post_init__(self) -> None:
-        if isinstance(self.estimand, str):
-            object.__setattr__(self, "estimand", self.estimand.lower())
-        check_choice("estimand", self.estimand, ESTIMANDS)
-        object.__setattr__(self, "by", as_names(self.by))
-        check_choice("measure", self.measure, MEASURES)
-        if not (is_number(self.confidence) and 0 < self.confidence < 1):
-            raise InputError(f"confidence must lie between 0 and 1, such as 0.95, not {self.confidence!r}.")
-
-    @classmethod
-    def of(
-        cls, estimates: bool, estimand: str | None = None, adjust: bool | None = None, **asked: Any
-    ) -> Self:
-        """What is not said follows the entry point: the plain ATE for `match`, the corrected ATT for `estimate`."""
-        leading = "att" if estimates else "ate"
-        question = cls(
-            leading if estimand is None else estimand, adjust=estimates if adjust is None else adjust, **asked
-        )
-        if question.adjust and question.measure != "difference" and not estimates:
-            raise InputError(f"adjust works on differences only, not on the {question.measure}.")
-        return question
+NO_OUTCOME = (
+    "The units were matched with no outcome. Name one, as in effect(outcome=...) or `show --outcome`."
+)
 
 
 def overall_effect(sample: MatchedSample, question: Question) -> tuple[Effect, str | None]:
-    """The effect and, for a ratio that is undefined, the reason."""
-    means = compared_means(sample, question, None)[0]
-    effect = to_effect(means, question, sample.record.plan.outcome.is_binary)
+    """The effect and, if it is undefined, the reason."""
+    effect = _effects(sample, question, None)[0]
     if not math.isnan(effect.estimate):
         return effect, None
+    if question.estimand == "late":
+        return effect, "The instrument does not change the treatment at all, so there is no local effect."
+    means = compared_means(sample, question, None)[0]
     return effect, (
         f"The {question.measure} is undefined: the risk is {means.treated:.3g} among the matched treated and "
         f"{means.control:.3g} among their controls. Use the difference."
     )
+
+
+@once
+def _effects(sample: MatchedSample, question: Question, by: int | None) -> Mapping[int, Effect]:
+    other = _answering(sample, question)
+    if question.estimand == "late":
+        return local_effects(
+            other, lambda some: _means(some, "ate", question.adjust, by), question.confidence
+        )
+    means, is_binary = compared_means(sample, question, by), other.record.plan.outcome.is_binary
+    return {k: to_effect(found, question, is_binary) for k, found in means.items()}
+
+
+def check_own_effects(record: Record, method: str) -> None:
+    """Refuse where units and groups have no effect of the treatment."""
+    if not record.plan.has_outcome or record.plan.uptake is not None:
+        reason = "has an instrument, which gives only averages" if record.plan.uptake else "had no outcome"
+        raise InputError(f"{method} needs each group's own effect, and this run {reason}.")
 
 
 def subgroup_position(record: Record, name: Hashable) -> int:
@@ -103,10 +68,8 @@ def subgroup_position(record: Record, name: Hashable) -> int:
 
 def subgroup_effects(sample: MatchedSample, j: int, question: Question) -> pd.DataFrame:
     covariate = sample.record.plan.covariates[j]
-    means = compared_means(sample, question, j)
-    is_binary = sample.record.plan.outcome.is_binary
-    effects = {code: asdict(to_effect(found, question, is_binary)) for code, found in means.items()}
-    rows = [effects.get(code, {"units": 0}) for code in range(covariate.size)]
+    effects = _effects(sample, question, j)
+    rows = [asdict(effects[k]) if k in effects else {"units": 0} for k in range(covariate.size)]
     index = pd.Index(covariate.labels, name=covariate.name, tupleize_cols=False)
     return pd.DataFrame(rows, index, list(EFFECT_COLUMNS))
 
@@ -123,85 +86,57 @@ def lost_to_subgroups(sample: MatchedSample, j: int, question: Question) -> list
 
 def compared_means(sample: MatchedSample, question: Question, by: int | None) -> dict[int, ArmMeans]:
     """For each subgroup in which some group has both arms."""
-    record = sample.record
-    if record.n_groups == 0:
-        raise InputError(f"There is no effect to estimate. {record.stop_reason}")
-    if question.measure != "difference" and not record.plan.outcome.is_binary:
+    return _means(_answering(sample, question), question.weighting, question.adjust, by)
+
+
+def _answering(sample: MatchedSample, question: Question) -> MatchedSample:
+    """The sample with the outcome that is asked about, if it has an answer."""
+    if sample.record.n_groups == 0:
+        raise InputError(f"There is no effect to estimate. {sample.record.stop_reason}")
+    other = about(sample, question.outcome)
+    plan = other.record.plan
+    if not plan.has_outcome:
+        raise InputError(NO_OUTCOME)
+    if question.measure != "difference" and not plan.outcome.is_binary:
         raise InputError(
-            f"The {question.measure} needs an outcome of 0 and 1, which {record.plan.outcome.name!r} is not."
+            f"The {question.measure} needs an outcome of 0 and 1, which {plan.outcome.name!r} is not."
         )
-    if record.scoring is not None:
-        return corrected_means(sample, question.estimand, by, question.adjust)
-    if question.adjust:
-        return _adjusted_means(sample, by, question.estimand)
-    return _plain_means(sample, by)[question.estimand]
+    if question.adjust and other.record.scoring is None and other.record.fit is None:
+        if sample.record.fit is None:
+            raise InputError("adjust needs a model fitted on a holdout, and this run had no holdout.")
+        raise InputError(
+            f"adjust has a model of {sample.record.plan.outcome.name!r} only. `estimate` fits one for each outcome."
+        )
+    return other
+
+
+@once
+def _means(sample: MatchedSample, estimand: str, adjust: bool, by: int | None) -> dict[int, ArmMeans]:
+    if sample.record.scoring is not None:
+        return corrected_means(sample, estimand, by, adjust)
+    if adjust:
+        return _adjusted_means(sample, estimand, by)
+    if sample.record.plan.design:
+        return sampled_means(sample, estimand, by)
+    return _plain_means(sample, by)[estimand]
 
 
 _plain_means = once(arm_means)
 
 
-@once
-def _adjusted_means(sample: MatchedSample, by: int | None, estimand: str) -> dict[int, ArmMeans]:
+def _adjusted_means(sample: MatchedSample, estimand: str, by: int | None) -> dict[int, ArmMeans]:
     """Less the holdout ridge's prediction of the outcome that is not observed: for the treated, the control arm's."""
-    record = sample.record
-    if record.fit is None:
-        raise InputError("adjust needs a model fitted on a holdout, and this run had no holdout.")
-    targets = is_target(estimand) * (record.matched_control, record.matched_treated)
+    fit, totals = cast(HoldoutFit, sample.record.fit), category_totals(sample)
+    targets = is_target(estimand) * (totals["atc"][0][:, 0].sum(), totals["att"][0][:, 1].sum())
     shares = targets[::-1] / targets.sum()  # of each arm's model
-    offsets = [shares @ np.array(by_arm) for by_arm in zip(*record.fit.effects, strict=True)]
-    imbalance = [
-        (totals[:, 1] - totals[:, 0]) / targets.sum() for totals in category_totals(sample)[estimand]
-    ]
-    variance = float(shares**2 @ prediction_variances(record.fit.uncertainty, imbalance))
-    return {
-        k: replace(m, model_variance=variance) for k, m in arm_means(sample, by, offsets)[estimand].items()
-    }
-
-
-def contrast(p0: float, p1: float, measure: str) -> float:
-    """Of the controls' and the treated's means. A ratio is NaN where a risk makes it undefined."""
-    if measure == "difference":
-        return p1 - p0
-    if p0 < 1e-12 or (max(p1, p0) > 1 - 1e-12 and measure == "odds_ratio"):
-        return math.nan
-    ratio = p1 / p0 if p1 >= 1e-12 else 0.0
-    return ratio if measure == "risk_ratio" else ratio * (1 - p0) / (1 - p1)
-
-
-def to_effect(means: ArmMeans, question: Question, is_binary: bool) -> Effect:
-    p1, p0, is_ratio = means.treated, means.control, question.measure != "difference"
-    estimate = contrast(p0, p1, question.measure)
-    if not is_ratio:
-        centre, slopes = estimate, [1.0, 1.0]
-    elif estimate > 0:  # on the log scale
-        centre = math.log(estimate)
-        slopes = [1 / (p if question.measure == "risk_ratio" else p * (1 - p)) for p in (p1, p0)]
-    else:
-        centre, slopes = math.nan, [math.nan, math.nan]
-    parts = [*means.variance(*slopes), (means.model_variance * slopes[0] * slopes[1], math.inf)]
-    std_error = math.sqrt(sum(part for part, _ in parts))
-    margin = std_error * _critical_value(parts, question.confidence)
-    ends = [centre - margin, centre + margin]
-    ci_low, ci_high = (math.exp(min(end, 700)) for end in ends) if is_ratio else ends
-    if (
-        is_binary
-        and not math.isnan(estimate)
-        and min(means.sizes) > 1
-        and has_few_events((p0, p1), means.sizes)
+    offsets = [shares @ np.array(by_arm) for by_arm in zip(*fit.effects, strict=True)]
+    fitted = add_up(code(j).look_up(part.tolist()) for j, part in enumerate(offsets) if part.any())
+    imbalance = [(by_code[:, 1] - by_code[:, 0]) / targets.sum() for by_code in totals[estimand]]
+    variance = float(shares**2 @ prediction_variances(fit.uncertainty, imbalance))
+    with (
+        held(sample.matches.units.sum_by([UNIT], outcome=OUTCOME - fitted)) as residuals,
+        held(sample.revised(lambda rows: rows.join(residuals))) as adjusted,
     ):
-        risks = [min(max(risk, 0.0), 1.0) for risk in (p0, p1)]
-        low, high = few_events_interval(risks, means.sizes, question.measure, question.confidence)
-        ci_low, ci_high = float(np.fmin(ci_low, low)), float(np.fmax(ci_high, high))
-    figures = estimate, std_error, ci_low, ci_high
-    return Effect(question.estimand, question.measure, *figures, question.confidence, means.units)
-
-
-def _critical_value(parts: Parts, confidence: float) -> float:
-    """From Student's t, with Satterthwaite's degrees of freedom."""
-    total = sum(part for part, _ in parts)
-    inverse_df = sum((part / total) ** 2 / df for part, df in parts) if total > 0 else 0.0
-    if inverse_df == 0:
-        return NormalDist().inv_cdf((1 + confidence) / 2)
-    from scipy.special import stdtrit
-
-    return float(stdtrit(1 / inverse_df, (1 + confidence) / 2))
+        return {
+            k: replace(m, model_variance=variance) for k, m in _means(adjusted, estimand, False, by).items()
+        }

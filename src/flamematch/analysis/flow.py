@@ -8,7 +8,7 @@ import pandas as pd
 from flamematch.analysis.balance import category_totals
 from flamematch.analysis.sample import MatchedSample, once
 from flamematch.core.protocols import Status
-from flamematch.core.terms import ONE, OUTCOME, STATUS, TREATED
+from flamematch.core.terms import ONE, OUTCOME, STATUS, TREATED, UPTAKE
 
 ARMS = ("control", "treated")
 _LEAST_CONTRAST = 0.1  # between two shares
@@ -17,15 +17,21 @@ _LEAST_CONTRAST = 0.1  # between two shares
 @once
 def _by_fate(sample: MatchedSample) -> pd.DataFrame:
     keys = {"status": STATUS, "arm": TREATED, "has_outcome": OUTCOME.is_finite()}
-    return sample.matches.units.totals({"n": ONE, "sum": sample.outcome}, keys)
+    keys |= {
+        "has_weight": sample.weighted(ONE) > 0,
+        "has_uptake": UPTAKE.is_finite() if sample.record.plan.uptake else ONE,
+    }
+    terms = {"n": ONE, "weight": sample.weighted(ONE), "sum": sample.weighted(sample.outcome)}
+    return sample.matches.units.totals(terms, keys)
 
 
 def exclusions(sample: MatchedSample) -> list[dict[str, Any]]:
     """A row for each thing that was "missing", in the order of the checks, with its rows in each arm."""
     rows = _by_fate(sample).query(f"status == {Status.EXCLUDED:d}")
-    lacks = np.select([rows["arm"] < 0, rows["has_outcome"] == 0], ["treatment", "outcome"], "covariate")
-    found = []
-    for missing in ("treatment", "outcome", "covariate"):
+    checks = {"treatment" if sample.record.plan.uptake is None else "instrument": rows["arm"] < 0}
+    checks |= {name: rows[f"has_{name}"] == 0 for name in ("weight", "uptake", "outcome")}
+    lacks, found = np.select(list(checks.values()), list(checks), "covariate"), []
+    for missing in (*checks, "covariate"):
         some = rows[lacks == missing]
         by_arm = {name: int(some.loc[some["arm"] == arm, "n"].sum()) for arm, name in enumerate(ARMS)}
         found += [{"missing": missing, "rows": int(some["n"].sum()), **by_arm}] * (not some.empty)
@@ -34,20 +40,32 @@ def exclusions(sample: MatchedSample) -> list[dict[str, Any]]:
 
 def crude_means(sample: MatchedSample) -> pd.DataFrame:
     """By arm, the number `n` and the `mean` outcome of the rows that were not excluded."""
-    sums = _by_fate(sample).query(f"status < {Status.EXCLUDED:d}").groupby("arm")[["n", "sum"]].sum()
-    return sums.assign(mean=sums["sum"] / sums["n"] + sample.origin)
+    sums = (
+        _by_fate(sample).query(f"status < {Status.EXCLUDED:d}").groupby("arm")[["n", "weight", "sum"]].sum()
+    )
+    return sums.assign(mean=sums["sum"] / sums["weight"] + sample.origin)
+
+
+def outcome_spread(sample: MatchedSample) -> float:
+    """The standard deviation of the outcome, over the rows that were not excluded."""
+    means = crude_means(sample)
+    n, weight = means["n"].sum(), means["weight"].sum()
+    squares = sample.weighted((OUTCOME - float(means["mean"] @ means["weight"] / weight)) ** 2)
+    total = sample.matches.units.totals({"squares": squares.where(int(Status.EXCLUDED) > STATUS)}, {})[
+        "squares"
+    ].sum()
+    return float(np.sqrt(total / weight * n / (n - 1)))
 
 
 def unmatched_traits(sample: MatchedSample, arm: int, most: int = 3) -> list[dict[str, Any]]:
     """The categories that are most overrepresented among an arm's unmatched units, against its matched ones."""
     totals = category_totals(sample)
     traits: list[dict[str, Any]] = []
-    pairs = zip(
-        totals["before"], totals[("atc", "att")[arm]], strict=True
-    )  # an arm's own weights count the matched
+    # Under the estimand that describes an arm, its weights count just its matched units.
+    pairs = zip(totals["before"], totals[("atc", "att")[arm]], strict=True)
     for covariate, (eligible, own) in zip(sample.record.plan.covariates, pairs, strict=True):
         counts = np.array([eligible[:, arm] - own[:, arm], own[:, arm]])
-        if not counts.sum(axis=1).all():
+        if counts.sum(axis=1).min() <= 1e-9 * counts.sum():
             return []
         unmatched, matched = counts / counts.sum(axis=1, keepdims=True)
         k = int((unmatched - matched).argmax())

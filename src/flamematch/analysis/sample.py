@@ -3,36 +3,62 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, wraps
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from flamematch.core.protocols import Matches, Relation, Status
 from flamematch.core.record import Record
-from flamematch.core.terms import GROUP, IS_OWN, ONE, OUTCOME, SAMPLE_ROW, STATUS, TREATED, UNIT, Term, column
+from flamematch.core.terms import (
+    GROUP,
+    IS_OWN,
+    ONE,
+    OUTCOME,
+    SAMPLE_ROW,
+    SAMPLING_WEIGHT,
+    STATUS,
+    TREATED,
+    UNIT,
+    Term,
+    column,
+)
 
+Held = TypeVar("Held", Relation, "MatchedSample")
 Statistic = TypeVar("Statistic", bound=Callable[..., Any])
 
 IS_MATCHED, IS_ELIGIBLE = STATUS.equals(int(Status.MATCHED)), int(Status.HOLDOUT) > STATUS
 IS_TREATED = TREATED.equals(1)
 IN_ARM = (TREATED.equals(0), IS_TREATED)
 
-# Of a group. Each is a pair: the controls, then the treated.
-SIZES, _OWN, _SUMS, _SQUARES = (
-    (column(f"{name}_0"), column(f"{name}_1")) for name in ("size", "own", "sum", "squares")
+# Of a group. Each is a pair: the controls, then the treated. `TOTALS` is their sampling weight, or their number, and
+# `OWN` that of those whose own group it is.
+SIZES, TOTALS, OWN, SUMS, _SQUARES = (
+    (column(f"{name}_0"), column(f"{name}_1")) for name in ("size", "total", "own", "sum", "squares")
 )
-MEANS = tuple(total / n for total, n in zip(_SUMS, SIZES, strict=True))
+MEANS = tuple(total / n for total, n in zip(SUMS, TOTALS, strict=True))
 VARIANCES = tuple((squares / (n - 1)).where(n > 1) for squares, n in zip(_SQUARES, SIZES, strict=True))
 CATE = MEANS[1] - MEANS[0]
 
-# Abadie and Imbens's K: each matched unit shares out a weight of 1 among the other arm of its own group.
+# Abadie and Imbens's K: each matched unit shares out its weight among the other arm of its own group.
 PARTNER_WEIGHT = column("partner_weight")
+
+
+def revision(units: Relation, members: Relation) -> Matches:
+    """As much of `Matches` as an effect needs."""
+    return cast(Matches, SimpleNamespace(units=units, members=members))
 
 
 class MatchedSample:
     def __init__(self, record: Record, matches: Matches) -> None:
         self.record, self.matches = record, matches
         self.known: dict[Hashable, Any] = {}
+
+    def release(self) -> None:
+        """Give up the sums, which a database holds as tables. They are found again if they are needed."""
+        for name in ("group_sums", "group_squares", "partner_weights"):
+            if name in vars(self):
+                vars(self).pop(name).release()
 
     @cached_property
     def origin(self) -> float:
@@ -47,7 +73,7 @@ class MatchedSample:
 
     @cached_property
     def group_sums(self) -> Relation:
-        return group_sums(self.matches.members, [GROUP], self.outcome)
+        return self.sums_by(self.matches.members, [GROUP], self.outcome)
 
     @cached_property
     def group_squares(self) -> Relation:
@@ -57,15 +83,49 @@ class MatchedSample:
     def partner_weights(self) -> Relation:
         members, scoring = self.matches.members, self.record.scoring
         if scoring is None or scoring.tilts is None:
-            return partner_weights(members, self.group_sums)
+            return self.share_out(members.join(self.group_sums), ONE, TOTALS)
         tilt = SAMPLE_ROW.look_up(scoring.tilts.tolist())
-        with held(group_sums(members, [GROUP], tilt)) as tilts:
-            share = of_own_arm(_OWN[::-1]) * tilt / of_own_arm(_SUMS)
-            return members.join(tilts).sum_by([UNIT], partner_weight=share)
+        with held(self.sums_by(members, [GROUP], tilt)) as tilts:
+            return self.share_out(members.join(tilts), tilt, SUMS)
 
     @property
     def weighted_units(self) -> Relation:
         return self.matches.units.join(self.partner_weights)
+
+    def revised(
+        self, revise: Callable[[Relation], Relation], record: Record | None = None
+    ) -> "MatchedSample":
+        """The same groups, with other columns beside the units and the members, such as another outcome."""
+        return MatchedSample(
+            record or self.record, revision(revise(self.matches.units), revise(self.matches.members))
+        )
+
+    def weighted(self, term: Term) -> Term:
+        return term * SAMPLING_WEIGHT if self.record.plan.is_weighted else term
+
+    def weight(self, estimand: str, is_matched: Term = IS_MATCHED) -> Term:
+        """A unit counts for itself if the estimand describes its arm, and as a partner if it describes the other."""
+        if estimand == "ate":
+            return self.weighted(is_matched) + PARTNER_WEIGHT
+        return self.weighted(is_matched).where(IN_ARM[estimand == "att"], PARTNER_WEIGHT)
+
+    def sums_by(self, members: Relation, keys: Sequence[Term], outcome: Term, **more: Term) -> Relation:
+        """Gives `SIZES`, `TOTALS`, `OWN` and `MEANS`."""
+        weights = [self.weighted(arm) for arm in IN_ARM]
+        terms = {
+            "size": IN_ARM,
+            "total": weights,
+            "own": [weight * IS_OWN for weight in weights],
+            "sum": [weight * outcome for weight in weights],
+        }
+        return members.sum_by(
+            keys, **{f"{name}_{t}": pair[t] for name, pair in terms.items() for t in (0, 1)}, **more
+        )
+
+    def share_out(self, members: Relation, claim: Term, claims: Sequence[Term]) -> Relation:
+        """Gives `PARTNER_WEIGHT`, in proportion to each member's `claim`. `claims` are its weighted sums by arm."""
+        share = self.weighted(of_own_arm(OWN[::-1]) * claim) / of_own_arm(claims)
+        return members.sum_by([UNIT], partner_weight=share.where(TREATED > -1))
 
 
 def once(statistic: Statistic) -> Statistic:
@@ -81,31 +141,17 @@ def once(statistic: Statistic) -> Statistic:
 
 
 @contextmanager
-def held(sums: Relation) -> Iterator[Relation]:
+def held(sums: Held) -> Iterator[Held]:
     try:
         yield sums
     finally:
         sums.release()
 
 
-def group_sums(members: Relation, keys: Sequence[Term], outcome: Term) -> Relation:
-    """Gives `SIZES` and `MEANS`."""
-    terms = {
-        "size": IN_ARM,
-        "own": [arm * IS_OWN for arm in IN_ARM],
-        "sum": [arm * outcome for arm in IN_ARM],
-    }
-    return members.sum_by(keys, **{f"{name}_{t}": pair[t] for name, pair in terms.items() for t in (0, 1)})
-
-
 def group_squares(members: Relation, keys: Sequence[Term], outcome: Term, sums: Relation) -> Relation:
     """With the sums, gives `VARIANCES`."""
     squares = (outcome - of_own_arm(MEANS)) ** 2
     return members.join(sums).sum_by(keys, squares_0=IN_ARM[0] * squares, squares_1=IN_ARM[1] * squares)
-
-
-def partner_weights(members: Relation, sums: Relation) -> Relation:
-    return members.join(sums).sum_by([UNIT], partner_weight=of_own_arm(_OWN[::-1]) / of_own_arm(SIZES))
 
 
 def of_own_arm(pair: Sequence[Term]) -> Term:
@@ -115,10 +161,3 @@ def of_own_arm(pair: Sequence[Term]) -> Term:
 def is_target(estimand: str) -> np.ndarray:
     """By arm, 1 if the estimand describes it."""
     return np.array({"ate": (1, 1), "att": (0, 1), "atc": (1, 0)}[estimand], float)
-
-
-def weight(estimand: str, is_matched: Term = IS_MATCHED) -> Term:
-    """A unit counts once for itself if the estimand describes its arm, and as a partner if it describes the other."""
-    if estimand == "ate":
-        return is_matched + PARTNER_WEIGHT
-    return is_matched.where(IN_ARM[estimand == "att"], PARTNER_WEIGHT)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from flamematch.analysis import tables
+from flamematch.analysis.effects import check_own_effects
 from flamematch.analysis.sample import MatchedSample
 from flamematch.core.plan import Covariate
 from flamematch.core.terms import code
@@ -37,6 +38,7 @@ class SmoothedEffects:
         record = sample.record
         if record.n_groups == 0:
             raise InputError(f"There are no effects to smooth. {record.stop_reason}")
+        check_own_effects(record, "smooth")
         if isinstance(model, str):
             check_choice("model", model, ("forest", "boosting"))
         self.model = seeded_regressor(model, record.settings["seed"])

@@ -29,8 +29,13 @@ _MAY_BE_ABSENT = {"group": GROUP, "level": LEVEL, "treated": TREATED}  # a negat
 Columns = dict[str, Term]
 
 
+def _if_seen(sample: MatchedSample, **figures: Term) -> Columns:
+    """Figures of the outcome, which are missing where units were matched without one."""
+    return figures if sample.record.plan.has_outcome else dict.fromkeys(figures, GROUP / 0)
+
+
 def _units(sample: MatchedSample) -> tuple[Relation, Columns]:
-    columns = {"status": STATUS, **_MAY_BE_ABSENT, "outcome": OUTCOME, "cate": CATE}
+    columns = {"status": STATUS, **_MAY_BE_ABSENT, **_if_seen(sample, outcome=OUTCOME, cate=CATE)}
     if sample.record.scoring is None:
         return sample.matches.units.join(sample.group_sums), columns
     units, effect = unit_effects(sample)
@@ -57,10 +62,13 @@ def _groups(sample: MatchedSample) -> tuple[Relation, Columns]:
         "level": LEVEL,
         "n_treated": SIZES[1].whole(),
         "n_control": SIZES[0].whole(),
-        "mean_treated": MEANS[1] + sample.origin,
-        "mean_control": MEANS[0] + sample.origin,
-        "cate": CATE,
-        "sd_bound": VARIANCES[1].sqrt() + VARIANCES[0].sqrt(),
+        **_if_seen(
+            sample,
+            mean_treated=MEANS[1] + sample.origin,
+            mean_control=MEANS[0] + sample.origin,
+            cate=CATE,
+            sd_bound=VARIANCES[1].sqrt() + VARIANCES[0].sqrt(),
+        ),
         **score_ranges(sample.record),
     }
 

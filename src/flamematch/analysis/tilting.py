@@ -27,11 +27,19 @@ def balancing_tilts(sample: MatchedSample, rows: pd.DataFrame, covariates: Seque
     groups, places, is_own = (members[name].to_numpy(np.int64) for name in members)
     treated, features = rows["treated"].to_numpy(), _features(sample, rows, covariates)
     tilts = np.ones(len(rows))
+    weights = rows["sampling_weight"].to_numpy(float) if sample.record.plan.is_weighted else tilts.copy()
     for arm in (0, 1) if features.shape[1] else ():
         is_partner = treated[places] == arm
         is_target = ~is_partner & (is_own == 1)
-        shares = np.bincount(groups[is_target], minlength=sample.record.n_groups) / is_target.sum()
-        found = _tilt(features, places[is_target], groups[is_partner], places[is_partner], shares)
+        shares = np.bincount(groups[is_target], weights[places[is_target]], sample.record.n_groups)
+        found = _tilt(
+            features,
+            weights,
+            places[is_target],
+            groups[is_partner],
+            places[is_partner],
+            shares / shares.sum(),
+        )
         tilts[treated == arm] = found[treated == arm]
     return tilts
 
@@ -51,6 +59,7 @@ def _features(sample: MatchedSample, rows: pd.DataFrame, covariates: Sequence[in
 
 def _tilt(
     features: sparse.csr_array,
+    sampling_weights: np.ndarray,
     targets: np.ndarray,
     groups: np.ndarray,
     partners: np.ndarray,
@@ -58,10 +67,10 @@ def _tilt(
 ) -> np.ndarray:
     """`groups` and `partners` list the memberships, and `shares` each group's part of the targets."""
     n, width = features.shape
-    described = features[np.sort(targets)]
-    goal, overall = described.mean(axis=0), features.power(2).mean(axis=0) - features.mean(axis=0) ** 2
+    described = np.bincount(targets, sampling_weights[targets] / sampling_weights[targets].sum(), n)
+    goal, overall = described @ features, features.power(2).mean(axis=0) - features.mean(axis=0) ** 2
     # A category that the targets hardly hold would otherwise get an enormous scale.
-    variances = np.maximum(described.power(2).mean(axis=0) - goal**2, overall / 4)
+    variances = np.maximum(described @ features.power(2) - goal**2, overall / 4)
     scales = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
 
     def tilts_of(halves: np.ndarray) -> np.ndarray:
@@ -69,7 +78,7 @@ def _tilt(
 
     def objective(halves: np.ndarray) -> tuple[float, np.ndarray]:
         """b is the difference of two halves that are not negative, which makes the tolerance a smooth term."""
-        b, tilts = halves[:width] - halves[width:], tilts_of(halves)[partners]
+        b, tilts = halves[:width] - halves[width:], (sampling_weights * tilts_of(halves))[partners]
         totals = np.bincount(groups, tilts)
         weights = np.bincount(partners, tilts * (shares / totals)[groups], n)
         value = (

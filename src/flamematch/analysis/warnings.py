@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
 from flamematch.analysis.balance import GOOD_BALANCE, balance_table, category_totals
+from flamematch.analysis.effects import overall_effect
 from flamematch.analysis.flow import ARMS, crude_means, exclusions, traits_in_words, unmatched_traits
+from flamematch.analysis.instrument import WEAK, LocalEffect
+from flamematch.analysis.other_outcomes import about
+from flamematch.analysis.question import Question
 from flamematch.analysis.sample import MatchedSample, is_target
+from flamematch.analysis.survey import cluster_counts
 from flamematch.analysis.weights import effective_sample_size, largest_weights
 from flamematch.core.record import HoldoutFit, Record
 from flamematch.errors import show
 
 LEAST_MATCHED, LEAST_COMPARABLE = 0.75, 0.9  # of an eligible arm, for `match` and for `estimate`
 MOST_UNEVEN_LOSS = 0.05  # between the shares of the arms that are excluded
-MOST_CORRECTED = (
-    0.25  # a standardised difference past which a regression's correction is not trusted (Rubin 2001)
-)
+MOST_CORRECTED = 0.25  # a standardised difference past which a correction is not trusted (Rubin 2001)
 LEAST_EFFECTIVE, FEW_EFFECTIVE = 0.1, 20  # an effective sample, as a share of the smaller arm and in units
+FEW_CLUSTERS = 15  # in an arm
 LEAST_EXPLAINED = 0.02  # of the outcome's variance, on unseen rows
 LEAST_HOLDOUT_ROWS = 30  # in each arm
 MOST_LOST, MOST_MATCHED_LOOSELY = 0.05, 0.1  # of the outcome's variance; of the matched units
@@ -29,26 +34,59 @@ DWARFING, MOST_RESTATED, MOST_RESTATED_UNBINNED = 5, 0.5, 0.8
 RARE_FLAG, MOST_RESTATED_BY_RARE_FLAG = 0.15, 0.15
 
 
-def find_warnings(sample: MatchedSample, estimand: str) -> list[str]:
+def find_warnings(sample: MatchedSample, question: Question) -> list[str]:
     """Worst first: doubts about the input, then about bias, then about precision, and last about the search."""
-    record = sample.record
+    record, estimand = sample.record, question.weighting
     warnings = [
-        *record.plan.warnings,
+        *about(sample, question.outcome).record.plan.warnings,
+        *_weak_instrument(sample, question),
         *_determined_treatment(sample),
         *_restated_outcome(record),
         *_uneven_exclusions(sample),
     ]
     if record.n_groups:
         warnings += _few_matched(record) if record.scoring is None else _few_comparable(sample, estimand)
-        warnings += [*_imbalance(sample, estimand), *_extreme_weights(sample, estimand)]
+        warnings += [
+            *_imbalance(sample, estimand),
+            *_few_clusters(sample),
+            *_extreme_weights(sample, estimand),
+        ]
     if record.fit is not None and record.plan.order is None and record.plan.droppable:
         warnings += [*_weak_model(record.fit)] or _loose_matches(record, record.fit)
         warnings += _pooled_categories(record, record.fit)
     return warnings
 
 
+def _weak_instrument(sample: MatchedSample, question: Question) -> Iterator[str]:
+    if (
+        question.estimand == "late"
+        and sample.record.n_groups
+        and about(sample, question.outcome).record.plan.has_outcome
+    ):
+        strength = cast(LocalEffect, overall_effect(sample, question)[0]).f_statistic
+        if strength < WEAK:
+            yield (
+                f"The instrument {show([sample.record.plan.treatment.name])} is weak: its F statistic is "
+                f"{strength:.1f}, under {WEAK}. Report the interval, which allows for that; the estimate and its "
+                "standard error do not."
+            )
+
+
+def _few_clusters(sample: MatchedSample) -> Iterator[str]:
+    if "cluster" in sample.record.plan.design:
+        treated, control = cluster_counts(sample)[["treated", "control"]].sum().round().astype(int)
+        if min(treated, control) < FEW_CLUSTERS:
+            fault = "An interval needs two for each arm"
+            if min(treated, control) > 1:
+                fault = f"With under {FEW_CLUSTERS} for an arm, the interval may be too narrow"
+            yield (
+                f"There are few clusters: the matched treated come from {treated:,} and the controls from "
+                f"{control:,}. {fault}. Say so when you report the effect."
+            )
+
+
 def _uneven_exclusions(sample: MatchedSample) -> Iterator[str]:
-    reasons = [row for row in exclusions(sample) if row["missing"] != "treatment"]
+    reasons = [row for row in exclusions(sample) if row["missing"] in ("outcome", "uptake", "covariate")]
     lost = np.array([sum(row[arm] for row in reasons) for arm in ARMS])
     rows = lost + crude_means(sample)["n"].to_numpy()
     (control, treated), overall = lost / rows, lost.sum() / rows.sum()
@@ -126,7 +164,10 @@ def _extreme_weights(sample: MatchedSample, estimand: str) -> Iterator[str]:
 
 def _determined_treatment(sample: MatchedSample) -> Iterator[str]:
     pairs = zip(sample.record.plan.covariates, category_totals(sample)["before"], strict=True)
-    if names := [c.name for c, sums in pairs if _explained_treatment(sums) > MOST_DETERMINED]:
+    n = sum(sample.record.counts[:2])  # the totals may be of sampling weights
+    if names := [
+        c.name for c, sums in pairs if _explained_treatment(sums * n / sums.sum()) > MOST_DETERMINED
+    ]:
         yield (
             f"Treatment is nearly determined by {show(names)}, so few units have a true counterpart in the "
             "other arm. Leave out a covariate that restates the treatment. If it is a real confounder, "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flamematch.analysis.arm_means import kish_size
-from flamematch.analysis.sample import IS_TREATED, MatchedSample, once, weight
+from flamematch.analysis.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, once
 from flamematch.analysis.tables import joined
 from flamematch.core.names import free_name
 from flamematch.core.terms import GROUP, ONE, OUTCOME, TREATED
@@ -17,7 +17,7 @@ from flamematch.errors import show
 @once
 def effective_sample_size(sample: MatchedSample, estimand: str) -> dict[str, float]:
     """Kish's: the squared sum of an arm's weights over the sum of their squares."""
-    w = weight(estimand)
+    w = sample.weight(estimand)
     sums = sample.weighted_units.totals({"w": w, "ww": w**2}, {"arm": IS_TREATED})
     control, treated = kish_size(sums["w"], sums["ww"])
     return {"treated": treated, "control": control}
@@ -25,8 +25,9 @@ def effective_sample_size(sample: MatchedSample, estimand: str) -> dict[str, flo
 
 @once
 def largest_weights(sample: MatchedSample, estimand: str) -> list[int]:
-    """By arm, to within 1."""
-    w = weight(estimand)
+    """By arm, to within 1, in units of average sampling weight."""
+    eligible = sample.matches.units.totals({"n": IS_ELIGIBLE, "w": sample.weighted(IS_ELIGIBLE)}, {}).sum()
+    w = sample.weight(estimand) * float(eligible["n"] / eligible["w"])
     bins = sample.weighted_units.totals({"n": ONE, "w": w}, {"arm": IS_TREATED, "bin": w})
     return (bins["w"] / bins["n"]).groupby(bins["arm"]).max().round().astype(int).tolist()
 
@@ -43,12 +44,12 @@ def matched_chunks(sample: MatchedSample, estimand: str) -> Iterator[pd.DataFram
     """The user's rows that carry weight, followed by our columns."""
     plan, columns = sample.record.plan, {}
     if any(isinstance(value, str) or value != code for value, code in plan.treatment.lookup.items()):
-        columns["treated"] = TREATED.whole()
+        columns["treated" if plan.uptake is None else "instrument"] = TREATED.whole()
     if plan.outcome.lookup is not None:
         columns["outcome"] = OUTCOME
     # A connection streams one query at a time, so our few columns are fetched before the rows.
     ours = joined(
-        sample.weighted_units.chunks(columns | {"group": GROUP.whole(), "weight": weight(estimand)})
+        sample.weighted_units.chunks(columns | {"group": GROUP.whole(), "weight": sample.weight(estimand)})
     )
     start = 0
     for rows in sample.matches.user_rows():

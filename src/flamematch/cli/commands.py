@@ -34,7 +34,8 @@ def main() -> None:
 
 def _analysis(name: str, own: dict[str, list[click.Option]]) -> Any:
     reading = {"Reading files (guessed unless given)": flags.READING}
-    sections = {"Columns": flags.COLUMNS, **_PRESENTING, **own, "Running": flags.RUNNING, **reading}
+    sections = {"Columns": flags.COLUMNS, "Study design": flags.DESIGN, **_PRESENTING, **own}
+    sections |= {"Running": flags.RUNNING, **reading}
     return main.command(name, cls=flags.SectionedCommand, sections=sections, epilog=_ABOUT_DATA)
 
 
@@ -67,11 +68,19 @@ def match(data: str, **typed: Any) -> None:
 
 
 def _analyse(function: str, data: str, typed: dict[str, Any], own: list[click.Option]) -> None:
-    settings = flags.given(typed, flags.COLUMNS + own + flags.RUNNING)
+    if typed["outcome"] is None and typed.get("order") is None:
+        raise click.MissingParameter(param_hint="'--outcome'", param_type="option")
+    settings = flags.given(typed, flags.COLUMNS + flags.DESIGN + own + flags.RUNNING)
     settings["read"] = flamematch.ReadOptions(**flags.given(typed, flags.READING))
     settings.setdefault("progress", sys.stderr is not None and sys.stderr.isatty())
     database = settings.get("engine", "").removeprefix("duckdb:///")
-    _check_presenting(typed, [data, typed.get("holdout"), database], estimates=function == "estimate")
+    _check_output(typed, [data, typed.get("holdout"), database])
+    from flamematch.analysis.question import Question
+
+    view = flags.given(typed, flags.EFFECTS)
+    Question.of(
+        function == "estimate", typed["instrument"] is not None, **view
+    )  # refused now, not after the matching
     if typed["by"] and typed["covariates"]:
         from flamematch.encoding.columns import Header
 
@@ -82,29 +91,34 @@ def _analyse(function: str, data: str, typed: dict[str, Any], own: list[click.Op
     with announcing_compilation():
         result = getattr(flamematch, function)(data, **settings)
     with result:
-        _present(result, typed)
+        _present(result, view, typed)
 
 
-@main.command(cls=flags.SectionedCommand, sections=_PRESENTING)
+@main.command(
+    cls=flags.SectionedCommand, sections=_PRESENTING | {"Effects": flags.OTHER_OUTCOME + flags.EFFECTS}
+)
 @click.argument("folder")
 def show(folder: str, **typed: Any) -> None:
     """Summarise a result that was saved with --out.
 
-    It is shown as it was saved, unless flags say otherwise. Nothing is matched again, so other subgroups, ratios
-    or intervals come at once.
+    It is shown as it was saved, unless flags say otherwise. Nothing is matched again, so other subgroups, ratios,
+    intervals or outcomes come at once.
     """
-    _check_presenting(typed, [], estimates=True)  # which allows the most
+    _check_output(typed, [])
     from flamematch.saving.state import saved_question
 
     result, saved = flamematch.load(folder), saved_question(folder)
-    asked = saved | flags.given(typed, flags.EFFECTS)
+    view = flags.given(typed, flags.OTHER_OUTCOME + flags.EFFECTS)
+    if "outcome" in view:  # the saved measure and correction may not suit it
+        saved = {name: value for name, value in saved.items() if name not in ("measure", "adjust")}
+    asked = saved | view
     if (
         saved.pop("method", "match") == "match"
         and asked.get("adjust")
         and asked.get("measure") in MEASURES[1:]
     ):
         saved.pop("measure" if typed["adjust"] else "adjust", None)  # a ratio of `match` cannot be adjusted
-    _present(result, typed | saved | flags.given(typed, flags.EFFECTS))
+    _present(result, saved | view, typed)
 
 
 def _spark_session() -> Any:
@@ -123,7 +137,7 @@ def _spark_session() -> Any:
     return session
 
 
-def _check_presenting(typed: dict[str, Any], sources: list[object], estimates: bool) -> None:
+def _check_output(typed: dict[str, Any], sources: list[object]) -> None:
     """Refuse now what would otherwise fail only after the matching."""
     if typed["out"] is not None:
         from flamematch.saving.destination import check_folder, input_files
@@ -131,16 +145,12 @@ def _check_presenting(typed: dict[str, Any], sources: list[object], estimates: b
         check_folder(typed["out"], input_files(*sources))
     elif typed["matched_data"]:
         raise InputError("--matched-data writes matched.csv into the folder of --out, so give --out too.")
-    from flamematch.analysis.effects import Question
-
-    Question.of(estimates, **flags.given(typed, flags.EFFECTS))
 
 
-def _present(result: "Result", typed: dict[str, Any]) -> None:
+def _present(result: "Result", view: dict[str, Any], typed: dict[str, Any]) -> None:
     from flamematch.presenting.summary import as_json
     from flamematch.presenting.text import as_text
 
-    view = flags.given(typed, flags.EFFECTS)
     summary = result.summary(**view)
     if typed["out"] is not None:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the summary says the same

@@ -37,10 +37,13 @@ def _reading_flag(field: dataclasses.Field[Any]) -> click.Option:
 
 COLUMNS = [
     _flag("--treatment", "The column that says who was treated.", metavar="COLUMN", required=True),
-    _flag("--outcome", "A column of numbers, or of two values.", metavar="COLUMN", required=True),
+    _flag(
+        "--outcome", "A column of numbers, or of two values. match with --order needs none.", metavar="COLUMN"
+    ),
     _names("--covariates", "The columns to match on. Default: every other one that is not empty or an id."),
     _names("--exact", "Covariates that are never dropped."),
     _flag("--treated-value", "The value that means treated, where that is not plain.", metavar="VALUE"),
+    _flag("--control-value", "With --treated-value, picks two arms of several.", metavar="VALUE"),
     _flag("--event-value", "The value of a two-valued outcome that counts as 1.", metavar="VALUE"),
     _flag("--id-column", "A column of unique ids. A table in a database needs one.", metavar="COLUMN"),
     _flag(
@@ -55,6 +58,17 @@ COLUMNS = [
         "--missing",
         MISSING_RULES,
         "A missing covariate is a category of its own (default), never matches, drops the row, or is imputed.",
+    ),
+]
+
+DESIGN = [
+    _flag("--weights", "Sampling weights.", metavar="COLUMN"),
+    _flag("--cluster", "Clusters, such as schools or a survey's primary sampling units.", metavar="COLUMN"),
+    _flag("--strata", "The survey's design strata.", metavar="COLUMN"),
+    _flag(
+        "--instrument",
+        "Two values that sway the treatment; gives the local average effect.",
+        metavar="COLUMN",
     ),
 ]
 
@@ -104,9 +118,10 @@ READING = [_reading_flag(field) for field in dataclasses.fields(ReadOptions)]
 EFFECTS = [
     _choice(
         "--estimand",
-        ESTIMANDS,
+        (*ESTIMANDS, "late"),
         "Whom the subgroups, balance and weights describe: all matched units (the default of match), the "
-        "treated (that of estimate), or the controls. All three effects are always given.",
+        "treated (that of estimate), or the controls. All three effects are always given. An instrument gives only "
+        "the local effect.",
     ),
     _names("--by", "Also give the effect in each category of these covariates."),
     _choice("--measure", MEASURES, "The ratios need a two-valued outcome. Default: difference."),
@@ -116,6 +131,10 @@ EFFECTS = [
         default=None,
     ),
     _flag("--confidence", "The level of the intervals. Default: 0.95.", type=float, metavar="LEVEL"),
+]
+
+OTHER_OUTCOME = [
+    _flag("--outcome", "Another column, whose effect is found on the same matches.", metavar="COLUMN")
 ]
 
 OUTPUT = [

@@ -1,7 +1,7 @@
 """The plan of a run: the role of each column, and the code of each value. Engines apply it to rows."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ class Treatment:
 
 @dataclass(frozen=True)
 class Outcome:
-    name: Hashable
+    name: Hashable  # None where units are matched before any outcome is seen: engines then hold zeros
     lookup: Mapping[Any, float] | None  # None: its own numbers; otherwise a value that is not here is missing
     is_binary: bool  # every outcome is 0 or 1
     event_label: str | None  # the value that counts as 1, if it was recoded
@@ -60,10 +60,20 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A row is excluded if it lacks treatment or outcome or, when `missing` is "drop", holds a missing code."""
+class DesignColumn:
+    """Sampling weights, clusters or design strata. Clusters are nested: an engine adds the stratum's code to theirs."""
 
-    treatment: Treatment
+    name: Hashable
+    lookup: Mapping[Any, float] | None  # None: its own numbers
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A row is excluded if it lacks treatment, outcome or uptake, if its sampling weight is 0 or, when `missing` is
+    "drop", if it holds a missing code.
+    """
+
+    treatment: Treatment  # the column whose two arms are matched, which is the instrument if there is one
     outcome: Outcome
     covariates: tuple[Covariate, ...]
     exact: tuple[int, ...]  # these and `order` are positions in `covariates`
@@ -73,6 +83,21 @@ class Plan:
     holdout_share: float | None  # None with a holdout table, and when nothing has to be learned
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()  # doubts about the input, worst first
+    design: Mapping[str, DesignColumn] = field(default_factory=dict)  # under the names in `terms.DESIGN`
+    uptake: Outcome | None = None  # with an instrument, the treatment that was taken
+
+    @property
+    def carried(self) -> dict[str, DesignColumn | Outcome]:
+        """The columns that an engine keeps beside each unit, under the names in `terms.DESIGN`."""
+        return {**self.design, **({} if self.uptake is None else {"uptake": self.uptake})}
+
+    @property
+    def has_outcome(self) -> bool:
+        return self.outcome.name is not None
+
+    @property
+    def is_weighted(self) -> bool:
+        return "sampling_weight" in self.design
 
     @property
     def droppable(self) -> list[int]:

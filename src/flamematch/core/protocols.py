@@ -60,11 +60,13 @@ class Engine(Protocol):
     def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
         """Control, then treated. `features[j][code]` is the feature of a category, rising with j from 0."""
 
-    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Codes (rows by covariates), treatment and outcome, in any row order, for the user's own model."""
+    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        """Codes (rows by covariates), treatment, outcome and whatever is carried, in any row order."""
 
     def sample(self, rates: Sequence[float]) -> pd.DataFrame:
-        """A seeded share of each arm's eligible units, in any order: unit, treated, outcome, each xj and vj."""
+        """A seeded share of each arm's eligible units, in any order: unit, treated, outcome, each xj and vj,
+        and whatever is carried.
+        """
 
     def stratify(self, known: pd.DataFrame, score: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[int, int]:
         """Give each eligible unit its `SCORES`: from `known` for the sample, and from `score`, in batches, for the
@@ -102,6 +104,9 @@ class Relation(Protocol):
 
     def join(self, sums: "Relation") -> "Relation":
         """Each row, with the sums that `sum_by` found for its keys, or zeros."""
+
+    def assign(self, **terms: Term) -> "Relation":
+        """Each row, with these columns added or replaced. The terms look nothing up."""
 
     def totals(self, terms: Mapping[Name, Term], by: Mapping[str, Term]) -> pd.DataFrame:
         """The sums come out: a row for each value of some whole-number terms, in order, and then a column a term."""

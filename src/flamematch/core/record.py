@@ -85,9 +85,7 @@ class Scoring:
     strata: Strata
     importance: Sequence[float]  # by covariate: its share of the outcome's variance within the arms
     instruments: Sequence[int]  # covariates that predict treatment alone, and were kept out of the propensity
-    optimism: (
-        float  # by which the residuals' variance is multiplied, as the model was chosen on the same rows
-    )
+    optimism: float  # a factor on the residuals' variance, as the model was chosen on the same rows
     tilts: np.ndarray | None = None  # by `sample_row`: a partner's share in a group is in proportion to this
     model_variances: Mapping[str, float] | None = None  # by estimand: from the error of the outcome model
 

@@ -83,6 +83,11 @@ UNIT, STATUS, GROUP, LEVEL, TREATED, IS_OWN = (
 OUTCOME = column("outcome")
 ONE = as_term(1)
 
+# Units and members have those of these that `Plan.carried` names.
+SAMPLING_WEIGHT, UPTAKE = column("sampling_weight"), column("uptake")
+CLUSTER, DESIGN_STRATUM = column("cluster", is_whole=True), column("design_stratum", is_whole=True)
+DESIGN = {term.detail: term for term in (SAMPLING_WEIGHT, CLUSTER, DESIGN_STRATUM, UPTAKE)}
+
 # The units, members and groups of `estimate` also have these. A stratum of -1 marks a unit with no counterpart.
 PREDICTED = column("predicted_0"), column("predicted_1")  # cross-fitted
 MODEL_EFFECT = column("model_effect")  # from all the rows, which is more accurate

@@ -33,25 +33,81 @@ def plan_treatment(column: Column, options: Options, notes: ValueNotes) -> Treat
     categories = count_categories(column, options.read)
     notes.add(column, categories)
     values = list(categories.counts)
+    if options.control_value is not None and len(values) > 1:
+        return _two_arms(column, categories, options, notes)
     if len(values) != 2:
+        way = _way_to_two(column, categories, options.read)
+        if 2 < len(values) <= _MOST_ANSWERS and options.instrument is None:
+            way += " Or pick any two arms with treated_value and control_value (--treated-value, --control-value)."
         raise InputError(
             f"The treatment {column.name!r} must have two values, one for treated and one for control, "
-            f"but it has {len(values):,}: {show(values)}.{_way_to_two(column, categories, options.read)}"
+            f"but it has {len(values):,}: {show(values)}.{way}"
         )
     treated = _choose_one(column, categories, options.treated_value, "treated_value", "treated", notes)
     control = next(value for value in values if value != treated)
     return Treatment(column.name, _recode(categories, treated), str(treated), str(control))
 
 
-def plan_outcome(column: Column, options: Options, notes: ValueNotes) -> Outcome:
+def _two_arms(column: Column, categories: Categories, options: Options, notes: ValueNotes) -> Treatment:
+    control = _find_value(column, categories, options.control_value, "control_value")
+    rest = [value for value in categories.counts if value != control]
+    if options.treated_value is None and len(rest) > 1:
+        raise InputError(f"control_value needs treated_value too, to pick one of {show(rest)}.")
+    treated = rest[0]
+    if options.treated_value is not None:
+        treated = _find_value(column, categories, options.treated_value, "treated_value")
+    if treated == control:
+        raise InputError(f"treated_value and control_value are both {control!r}. Name two different arms.")
+    if others := {value: categories.counts[value] for value in rest if value != treated}:
+        notes.notes.append(
+            f"The {sum(others.values()):,} rows in other arms of {column.name!r} ({show(others)}) are excluded."
+        )
+    lookup = {
+        raw: int(label == treated)
+        for raw, label in categories.label_of.items()
+        if label in (treated, control)
+    }
+    return Treatment(column.name, lookup, str(treated), str(control))
+
+
+def plan_instrument(column: Column, read: ReadOptions, notes: ValueNotes) -> Treatment:
+    """Which of its two values counts as 1 changes no effect, so the user need not say."""
+    _check_filled(column, "instrument")
+    categories = count_categories(column, read)
+    notes.add(column, categories)
+    values = list(categories.counts)
+    if len(values) != 2:
+        raise InputError(
+            f"The instrument {column.name!r} must have two values, but it has {len(values):,}: {show(values)}."
+            + _way_to_two(column, categories, read)
+        )
+    zero, one = values[::-1] if _by_words(values) == values[0] else values
+    return Treatment(column.name, _recode(categories, one), str(one), str(zero))
+
+
+def plan_uptake(column: Column, options: Options, notes: ValueNotes) -> Outcome:
+    """The treatment, where an instrument is matched in its place: two values, or a dose."""
+    if column.kind != "number" or column.summaries[0].distinct <= 2 or options.treated_value is not None:
+        treatment = plan_treatment(column, options, notes)
+        return Outcome(column.name, treatment.lookup, True, treatment.treated_label)
+    if not math.isfinite(column.summaries[0].maximum - column.summaries[0].minimum):
+        raise InputError(f"The treatment {column.name!r} holds an infinite number.")
+    if suspects := suspects_in(column):
+        text = f"The treatment {column.name!r} holds {show(suspects)}, which is taken as a dose. If it means missing"
+        advice = how_missing(options.read, column.name, suspects)
+        notes.notes.append(Doubt(f"{text}, give {advice}.", Risk.EFFECT, column.name))
+    return Outcome(column.name, None, False, None)
+
+
+def plan_outcome(column: Column, read: ReadOptions, event_value: object, notes: ValueNotes) -> Outcome:
     _check_filled(column, "outcome")
-    name, read = column.name, options.read
+    name = column.name
     if any(summary.kind == "date" for summary in column.summaries):
         raise InputError(f"The outcome {name!r} holds dates. Turn them into numbers, such as days.")
     units = [
         note.unit for note in column.sources[0].notes if isinstance(note, UnitNote) and note.column == name
     ]
-    if column.kind == "number" and options.event_value is None:
+    if column.kind == "number" and event_value is None:
         ends = [end for s in column.summaries if s.present for end in (s.minimum, s.maximum)]
         _check_size(name, ends, read)
         is_binary = all(summary.whole for summary in column.summaries) and set(ends) <= {0, 1}
@@ -68,7 +124,7 @@ def plan_outcome(column: Column, options: Options, notes: ValueNotes) -> Outcome
     notes.add(column, categories)
     values = list(categories.counts)
     is_labelled_pair = name in column.sources[0].label_codes and len(values) == 2
-    if options.event_value is None and not is_labelled_pair:
+    if event_value is None and not is_labelled_pair:
         labels = {raw: label for raw, label in categories.label_of.items() if label is not None}
         if all(isinstance(value, int | float) for value in values):
             _check_size(name, values, read)
@@ -81,14 +137,29 @@ def plan_outcome(column: Column, options: Options, notes: ValueNotes) -> Outcome
             )
     if len(values) != 2:
         raise InputError(
-            f"The outcome {name!r} must hold {'' if options.event_value is not None else 'numbers, or '}"
+            f"The outcome {name!r} must hold {'' if event_value is not None else 'numbers, or '}"
             f"just two values, but it has {len(values):,}: {show(sorted(values, key=_is_numeral))}."
-            + _way_to_outcome(column, categories, options)
+            + _way_to_outcome(column, categories, read, event_value)
         )
-    event = _choose_one(
-        column, categories, options.event_value, "event_value", "the event, counted as 1", notes
-    )
+    event = _choose_one(column, categories, event_value, "event_value", "the event, counted as 1", notes)
     return Outcome(name, _recode(categories, event), True, str(event))
+
+
+def plan_later_outcome(column: Column) -> tuple[Outcome, list[str]]:
+    """An outcome that is named after the match, when nobody can say which value is the event. With its notes."""
+    notes, declared = ValueNotes(), column.summaries[0].declared
+    pair = list(count_categories(column, ReadOptions()).counts) if column.kind == "category" else []
+    # Labels come in the order of their codes, so words that point to the first may contradict them.
+    is_doubtful = len(pair) == 2 and (
+        _by_words(pair) is None
+        or (pair == list(declared) != sorted(declared, key=str) and _by_words(pair) == pair[0])
+    )
+    if is_doubtful and not all(map(_is_numeral, pair)):
+        raise InputError(
+            f"{column.name!r} holds {show(pair)}, and it is not plain which is the event. Make it a column of 0 and "
+            "1, or name it as the outcome of the run, with event_value."
+        )
+    return plan_outcome(column, ReadOptions(), None, notes), notes.sentences()
 
 
 def _doubt_numbers(
@@ -146,10 +217,10 @@ def _way_to_two(column: Column, categories: Categories, read: ReadOptions) -> st
     )
 
 
-def _way_to_outcome(column: Column, categories: Categories, options: Options) -> str:
-    name, read, values = column.name, options.read, list(categories.counts)
+def _way_to_outcome(column: Column, categories: Categories, read: ReadOptions, event_value: object) -> str:
+    name, values = column.name, list(categories.counts)
     odd = _no_answers(column, categories)
-    if len(values) - len(odd) == 2 or options.event_value is not None:
+    if len(values) - len(odd) == 2 or event_value is not None:
         return _way_to_two(column, categories, read)
     if name in column.sources[0].label_codes:
         way = f" To use the codes behind its labels, give {how('number_columns', [str(name)])}"
@@ -196,11 +267,7 @@ def _choose_one(
         text = f"One of the two values of {name!r} is {value!r}. Check that you meant to compare it with the other."
         notes.notes.append(Doubt(text, Risk.EFFECT))
     if chosen is not None:
-        for spell in (lambda value: value, _spelling, _in_single_precision):
-            for value in pair:
-                if spell(value) == spell(chosen) or (value in codes and spell(codes[value]) == spell(chosen)):
-                    return value
-        raise InputError(f"{option} is {chosen!r}, which {name!r} never holds. {suggest(chosen, pair)}")
+        return _find_value(column, categories, chosen, option)
     worded = _by_words(pair)
     if {codes.get(value) for value in pair} == {0, 1}:
         zero, one = sorted(pair, key=codes.__getitem__)
@@ -219,6 +286,17 @@ def _choose_one(
             f"{name!r} holds {show(pair)}, and it is not plain which is {meaning}. Say which: {_either(option, pair)}."
         )
     return worded
+
+
+def _find_value(column: Column, categories: Categories, chosen: object, option: str) -> Any:
+    codes = _label_codes(column, categories)
+    for spell in (lambda value: value, _spelling, _in_single_precision):
+        for value in categories.counts:
+            if spell(value) == spell(chosen) or (value in codes and spell(codes[value]) == spell(chosen)):
+                return value
+    raise InputError(
+        f"{option} is {chosen!r}, which {column.name!r} never holds. {suggest(chosen, list(categories.counts))}"
+    )
 
 
 def _either(option: str, values: Sequence[Any]) -> str:

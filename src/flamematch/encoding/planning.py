@@ -4,14 +4,15 @@ import re
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
-from flamematch.core.plan import HYBRID_DAME_COVARIATES, Plan
+from flamematch.core.plan import HYBRID_DAME_COVARIATES, Outcome, Plan
 from flamematch.core.remarks import Doubt, Risk
 from flamematch.core.source import ColumnSummary, Source
-from flamematch.encoding.binary import plan_outcome, plan_treatment
+from flamematch.encoding.binary import plan_instrument, plan_outcome, plan_treatment, plan_uptake
 from flamematch.encoding.binning import Request, checked_request
 from flamematch.encoding.categories import ValueNotes
 from flamematch.encoding.columns import Column, Header
 from flamematch.encoding.covariates import MOST_CATEGORIES, MOST_WHOLE_CODES, CovariatePlanner
+from flamematch.encoding.design import DESIGN_ROLES, plan_design
 from flamematch.errors import InputError, show, suggest
 from flamematch.options import DEFAULT_HOLDOUT_SHARE, Options
 from flamematch.read_options import EVERY_COLUMN, ReadOptions
@@ -30,6 +31,8 @@ class _Roles:
     treatment: Hashable
     outcome: Hashable
     id_column: Hashable | None
+    instrument: Hashable | None
+    design: dict[str, Hashable]  # by option
     covariates: list[Hashable]
     named: set[Hashable]  # the covariates that the user asked for, which are never left out
     exact: list[Hashable]
@@ -39,7 +42,8 @@ class _Roles:
 
 def used_columns(options: Options) -> UsedColumns:
     """Every column that a run reads, the treatment and the outcome first. Add any new role here."""
-    roles = [options.treatment, options.outcome, options.id_column]
+    roles = [options.treatment, options.outcome, options.id_column, options.instrument]
+    roles += [getattr(options, option) for option in DESIGN_ROLES]
     bins = options.bins if isinstance(options.bins, Mapping) else ()
     named = [*roles, *(options.covariates or ()), *options.exact, *(options.order or ()), *bins]
     return UsedColumns(tuple(name for name in named if name is not None), others=options.covariates is None)
@@ -61,15 +65,21 @@ def make_plan(
         raise InputError("The data has no rows.")
     roles = _find_roles(data, options)
     check_coded_columns(data, options.read)
-    names = [roles.treatment, roles.outcome, *roles.covariates]
-    ids = [] if roles.id_column is None else [roles.id_column]
-    summaries = dict(zip(names + ids, data.summaries(names + ids), strict=True))
+    others = [roles.id_column, roles.instrument, *roles.design.values()]
+    names = [
+        n
+        for n in dict.fromkeys([roles.treatment, roles.outcome, *roles.covariates, *others])
+        if n is not None
+    ]
+    summaries = dict(zip(names, data.summaries(names), strict=True))
     if roles.id_column is not None:
         _check_ids(roles.id_column, summaries[roles.id_column], data.n_rows)
     covariates, left_out = _usable_covariates(data, roles, summaries)
 
-    names = [roles.treatment, roles.outcome, *covariates]
-    columns = [Column((data,), (name,), (summaries[name],)) for name in names]
+    columns = {name: Column((data,), (name,), (summaries[name],)) for name in names}
+    learned = {roles.treatment: "treatment"} if roles.instrument is None else {roles.instrument: "instrument"}
+    learned |= {roles.outcome: "outcome"} if roles.outcome is not None else {}
+    learned |= dict.fromkeys(covariates, "covariate")
     notes = [*data.notes, *left_out]
     if options.covariates is None:
         notes.append(
@@ -77,14 +87,23 @@ def make_plan(
             "measured after treatment can hide or invent an effect: list only those from before it."
         )
     if holdout is not None:
-        columns = _with_holdout(columns, holdout)
+        if (weights := roles.design.get("weights")) in holdout.columns:
+            learned.setdefault(weights, "weights")
+        columns |= _with_holdout([columns[name] for name in learned], list(learned.values()), holdout)
         notes += _of_holdout(holdout)
 
     value_notes = ValueNotes()
-    treatment = plan_treatment(columns[0], options, value_notes)
-    outcome = plan_outcome(columns[1], options, value_notes)
+    if roles.instrument is None:
+        treatment, uptake = plan_treatment(columns[roles.treatment], options, value_notes), None
+    else:
+        treatment = plan_instrument(columns[roles.instrument], options.read, value_notes)
+        uptake = plan_uptake(columns[roles.treatment], options, value_notes)
+    outcome = Outcome(None, None, False, None)
+    if roles.outcome is not None:
+        outcome = plan_outcome(columns[roles.outcome], options.read, options.event_value, value_notes)
+    design = plan_design({option: columns[name] for option, name in roles.design.items()}, options.read)
     planner = CovariatePlanner(options, roles.bins, roles.exact, value_notes)
-    planned = tuple(planner.plan(column) for column in columns[2:])
+    planned = tuple(planner.plan(columns[name]) for name in covariates)
     position = {name: j for j, name in enumerate(covariates)}
     learns = roles.order is None and len(covariates) > max(len(roles.exact), 1)
     share = options.holdout_share or (DEFAULT_HOLDOUT_SHARE if learns and holdout is None else None)
@@ -100,8 +119,10 @@ def make_plan(
         holdout_share=share,
         notes=tuple(str(note) for note in notes if not isinstance(note, Doubt)),
         warnings=_ranked([note for note in notes if isinstance(note, Doubt)], outcome.name),
+        design=design,
+        uptake=uptake,
     )
-    return plan, {column.name: column.names[-1] for column in columns}
+    return plan, {name: columns[name].names[-1] for name in learned}
 
 
 def _of_holdout(holdout: Source) -> Iterator[str]:
@@ -143,6 +164,8 @@ def _find_roles(data: Source, options: Options) -> _Roles:
     taken: dict[Hashable, str] = {}
 
     def take(name: Hashable, role: str) -> Hashable:
+        if name is None and role != "treatment":
+            return None
         column = header.find(name, role)
         if column in taken:
             raise InputError(f"The column {column!r} cannot be both the {taken[column]} and the {role}.")
@@ -150,7 +173,15 @@ def _find_roles(data: Source, options: Options) -> _Roles:
         return column
 
     treatment, outcome = take(options.treatment, "treatment"), take(options.outcome, "outcome")
-    id_column = None if options.id_column is None else take(options.id_column, "id column")
+    instrument = take(options.instrument, "instrument")
+    design = {option: getattr(options, option) for option in DESIGN_ROLES}
+    design = {
+        option: header.find(name, f"{option} column") for option, name in design.items() if name is not None
+    }
+    for option, name in design.items():
+        if name in taken:
+            raise InputError(f"The column {name!r} cannot be both the {taken[name]} and the {option} column.")
+    id_column = take(options.id_column, "id column")
     exact = header.find_all(options.exact, "exact covariate")
     order = None if options.order is None else header.find_all(options.order, "covariate in order")
     asked = options.bins if isinstance(options.bins, Mapping) else {}
@@ -164,7 +195,11 @@ def _find_roles(data: Source, options: Options) -> _Roles:
         raise InputError(f"exact never drops {show(both)}, but order does. Take it out of one of them.")
 
     if listed is None:
-        covariates = [name for name in data.columns if name not in taken]
+        covariates = [
+            name
+            for name in data.columns
+            if name not in taken and (name in named or name not in design.values())
+        ]
     else:
         covariates = list(dict.fromkeys(listed + exact))
         if strays := list(dict.fromkeys(name for name in named if name not in covariates)):
@@ -174,7 +209,9 @@ def _find_roles(data: Source, options: Options) -> _Roles:
             f"There are {len(covariates):,} covariates; the most is {MOST_COVARIATES:,}. "
             "Choose some with `covariates`."
         )
-    return _Roles(treatment, outcome, id_column, covariates, set(named), exact, order, bins)
+    return _Roles(
+        treatment, outcome, id_column, instrument, design, covariates, set(named), exact, order, bins
+    )
 
 
 def _check_ids(name: Hashable, summary: ColumnSummary, n_rows: int) -> None:
@@ -245,11 +282,10 @@ def _spells_measurements(values: list[object]) -> bool:
     return not is_code and not _is_dense(min(whole), max(whole), len(values))
 
 
-def _with_holdout(columns: list[Column], holdout: Source) -> list[Column]:
+def _with_holdout(columns: list[Column], roles: list[str], holdout: Source) -> dict[Hashable, Column]:
     if holdout.n_rows == 0:
         raise InputError("The holdout has no rows.")
     header = Header(holdout.columns, "holdout")
-    roles = ["treatment", "outcome"] + ["covariate"] * (len(columns) - 2)
     names = [header.find(column.name, role) for column, role in zip(columns, roles, strict=True)]
     joined = [
         Column((*column.sources, holdout), (column.name, name), (*column.summaries, summary))
@@ -258,4 +294,4 @@ def _with_holdout(columns: list[Column], holdout: Source) -> list[Column]:
     for column in joined:
         if column.kind == "unusable" or column.summaries[1].present == 0:
             raise InputError(f"The holdout's column {column.names[1]!r} is empty, or holds nested values.")
-    return joined
+    return {column.name: column for column in joined}

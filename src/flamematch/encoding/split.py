@@ -3,6 +3,7 @@
 Each row gets a draw from its id: its position from 0 unless there is an id column, and for a text id the
 first 15 hexadecimal digits of the MD5 of its UTF-8. In each arm, among the rows that are not excluded, those
 with a draw up to the `holdout_size`-th smallest are held out. No step passes 2**63, so SQL can do the same.
+With clusters, whole clusters are drawn instead.
 """
 
 import hashlib
@@ -61,6 +62,23 @@ def holdout_size(usable: int, share: float, arm: str) -> int:
             "Give a holdout table, or fix the drops with `order` (an empty order is plain exact matching)."
         )
     return min(max(round(share * usable), 1), usable - 1)
+
+
+def held_out_clusters(clusters: np.ndarray, arms: np.ndarray, share: float, seed: int) -> np.ndarray:
+    """From each pair of cluster and arm that occurs: a share of the clusters with one arm, and of those with both."""
+    distinct, places = np.unique(clusters, return_inverse=True)
+    kinds, rng = np.bincount(places, arms + 1), np.random.default_rng(seed)  # 1 controls, 2 treated, 3 both
+    held = np.zeros(len(distinct), bool)
+    for kind in (1, 2, 3):
+        some = rng.permutation(np.flatnonzero(kinds == kind))
+        held[some[: min(max(round(share * len(some)), 1), len(some) - 1)]] = True
+    for arm, word in enumerate(("control", "treated")):
+        if not held[places[arms == arm]].any():
+            raise InputError(
+                f"The {word} rows are in too few clusters to hold one out whole. "
+                "Give a holdout table, or fix the drops with `order`."
+            )
+    return distinct[held]
 
 
 def check_arms(treated: int, control: int, table: str) -> None:

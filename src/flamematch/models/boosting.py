@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-FOLDS = 5
+from flamematch.models.training import FOLDS, Training
+
 LEAST_ROWS, LEAST_ROWS_IN_ARM = 150, 20
 _LEAST_GAIN = 0.01  # of the regression's cross-validated loss; less is not worth the noise that folds bring
 _CHANCE_GAIN = 8  # over the rows: about what stopping at the best round can gain by luck
@@ -44,12 +45,6 @@ def is_enough_for_trees(treated: np.ndarray) -> bool:
     return len(treated) >= LEAST_ROWS and np.bincount(treated).min() >= LEAST_ROWS_IN_ARM
 
 
-def draw_folds(treated: np.ndarray, seed: int) -> np.ndarray:
-    """Each arm is spread evenly."""
-    order = np.lexsort((np.random.default_rng(seed).random(len(treated)), treated))
-    return np.argsort(order) % FOLDS
-
-
 def no_trees(n_columns: int) -> Trees:
     return Trees([], np.zeros(n_columns))
 
@@ -59,14 +54,17 @@ def boost(
     is_category: np.ndarray,
     target: np.ndarray,
     start: np.ndarray,
-    folds: np.ndarray,
+    training: Training,
     objective: str,
 ) -> Trees:
     """From the prediction `start`, for as many rounds as cross-validation rewards. `objective` is l2 or binary."""
     import lightgbm
 
     categories = np.flatnonzero(is_category).tolist()
-    data = lightgbm.Dataset(matrix, target, init_score=start, categorical_feature=categories)
+    folds, weights = training.folds, training.weights / training.weights.mean()
+    if folds.max() < FOLDS - 1:  # too few clusters
+        return no_trees(matrix.shape[1])
+    data = lightgbm.Dataset(matrix, target, weight=weights, init_score=start, categorical_feature=categories)
     splits = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(FOLDS)]
     found: Any = lightgbm.cv(
         _SETTINGS | {"objective": objective},
@@ -76,11 +74,12 @@ def boost(
         callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
         return_cvbooster=True,
     )
+    losses = (target - start) ** 2 if objective == "l2" else np.logaddexp(0, (1 - 2 * target) * start)
     before = np.mean(
-        (target - start) ** 2 if objective == "l2" else np.logaddexp(0, (1 - 2 * target) * start)
-    )
+        [np.average(losses[rows], weights=weights[rows]) for _, rows in splits]
+    )  # as LightGBM does
     after = found["valid l2-mean" if objective == "l2" else "valid binary_logloss-mean"][-1]
-    if not after < (1 - max(_LEAST_GAIN, _CHANCE_GAIN / len(target))) * before:
+    if not after < (1 - max(_LEAST_GAIN, _CHANCE_GAIN / training.weights.sum())) * before:
         return no_trees(matrix.shape[1])
     # Read back from their text, the boosters let go of the rows and stop at the best round.
     boosters = [

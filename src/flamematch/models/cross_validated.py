@@ -13,10 +13,10 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 from flamematch.errors import InputError
 from flamematch.models.basis import Block, design
-from flamematch.models.boosting import FOLDS
 from flamematch.models.features import Features
 from flamematch.models.ridge import PENALTIES
-from flamematch.models.stacking import Outcomes, Training
+from flamematch.models.stacking import Outcomes
+from flamematch.models.training import FOLDS, Training
 
 
 def seeded_regressor(model: Any, seed: int) -> Any:
@@ -46,7 +46,7 @@ def cross_fit(
 
     The model is given standardised numbers, with an indicator for each category and for each column's gaps.
     """
-    matrix, _, treated, outcome, folds = training
+    matrix, _, treated, outcome, folds, *_ = training
     if np.bincount(treated).min() < FOLDS:
         raise InputError(f"model needs {FOLDS} rows in each arm to be cross-fitted. Leave it out.")
     blocks = [block for block in blocks if block.kind != "curve"]

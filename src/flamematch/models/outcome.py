@@ -12,7 +12,9 @@ from itertools import combinations
 import numpy as np
 
 from flamematch.models.basis import Block, blocks_of, design
+from flamematch.models.leaving_out import coefficient_shifts
 from flamematch.models.relevance import Posterior, fit_relevance
+from flamematch.models.training import Training
 
 _IN_PAIRS, _IN_TRIPLES = 10, 6  # the covariates that matter most, whose products are tried
 _ROWS_PER_PRODUCT = 10
@@ -91,7 +93,7 @@ class OutcomeFit:
     """What a fit knows of the rows that it was fitted to."""
 
     fitted: np.ndarray  # [arm, row]
-    left_out: np.ndarray  # the same, from coefficients fitted without the row
+    left_out: np.ndarray  # the same, from coefficients fitted without the row, or its cluster
     error_roots: np.ndarray  # [arm, row, k]: the covariance of two predictions' errors is the dot product
     importance: np.ndarray  # by predictor: the variance that it explains within the arms
     noise: float
@@ -99,21 +101,17 @@ class OutcomeFit:
 
 
 def fit_outcome(
-    blocks: Sequence[Block],
-    matrix: np.ndarray,
-    treated: np.ndarray,
-    outcome: np.ndarray,
-    log_odds: np.ndarray,
+    blocks: Sequence[Block], training: Training, log_odds: np.ndarray
 ) -> tuple[OutcomeRegression, OutcomeFit]:
-    """`outcome` is standardised."""
+    matrix, _, treated, outcome, _, weights, clusters = training
     n, p = matrix.shape
-    first = _regress(blocks, matrix, treated, outcome, p)
+    first = _regress(blocks, matrix, training)
     importance, is_modifier = _explained(first, matrix, treated)
     leading = [int(j) for j in np.argsort(-importance, kind="stable") if importance[j] > 0]
     of_curves = [*combinations(leading[:_IN_PAIRS], 2), *combinations(leading[:_IN_TRIPLES], 3)]
     of_curves.sort(key=lambda some: (len(some), -importance[list(some)].prod()))
     errors = outcome - first.predict(matrix)[treated, np.arange(n)]
-    hidden = _hidden_pairs(blocks, matrix, treated, errors)
+    hidden = _hidden_pairs(blocks, matrix, treated, weights * errors)
     products = Products(first, is_modifier, of_curves[: n // _ROWS_PER_PRODUCT], hidden)
 
     extended = products.extend(matrix, log_odds)
@@ -125,7 +123,7 @@ def fit_outcome(
         for block in blocks
         if block.column in columns and (block.kind != "curve" or block in first.blocks)
     ]
-    second = _regress([*again, *added], extended, treated, outcome, p)
+    second = _regress([*again, *added], extended, training)
     for factors, explained in zip(
         products.factors, _explained(second, extended, treated)[0][p + 3 :], strict=True
     ):
@@ -133,11 +131,13 @@ def fit_outcome(
 
     features, rows = second.features(extended), np.arange(n)
     fitted, roots = features @ second.posterior.mean, features @ second.posterior.root.T
-    influence = np.einsum("ank,nk->an", roots, roots[treated, rows])
-    errors = (outcome - fitted[treated, rows]) / np.maximum(1 - influence[treated, rows], 1e-6)
-    noise = second.posterior.noise
-    used = float(influence[treated, rows].sum())
-    fit = OutcomeFit(fitted, fitted - influence * errors, roots * np.sqrt(noise), importance, noise, used)
+    own_roots, noise = roots[treated, rows], second.posterior.noise
+    shifts = coefficient_shifts(own_roots, weights * (outcome - fitted[treated, rows]), weights, clusters)
+    left_out, used = (
+        fitted - np.einsum("ank,nk->an", roots, shifts),
+        float(weights @ np.square(own_roots).sum(axis=1)),
+    )
+    fit = OutcomeFit(fitted, left_out, roots * np.sqrt(noise), importance, noise, used)
     return OutcomeRegression(products, second), fit
 
 
@@ -176,15 +176,13 @@ def _hidden_pairs(
     return [tuple(places[k] for k in divmod(at, len(places))) for at in best if scores.flat[at] > least]
 
 
-def _regress(
-    blocks: Sequence[Block],
-    matrix: np.ndarray,
-    treated: np.ndarray,
-    outcome: np.ndarray,
-    n_predictors: int,
-) -> Regression:
+def _regress(blocks: Sequence[Block], matrix: np.ndarray, training: Training) -> Regression:
     """The log odds, if `matrix` has them, follow the predictors. The answer holds only the blocks that stayed."""
-    arms = [(design(blocks, matrix[treated == arm]), outcome[treated == arm]) for arm in (0, 1)]
+    scales, n_predictors = np.sqrt(training.weights), training.matrix.shape[1]
+    arms = [
+        (design(blocks, matrix[rows]) * scales[rows, None], (scales * training.outcome)[rows])
+        for rows in (training.treated == 0, training.treated == 1)
+    ]
     (g0, g1), (b0, b1) = [f.T @ f for f, _ in arms], [y @ f for f, y in arms]
     gram = np.block([[g0 + g1, (g1 - g0) / 2], [(g1 - g0) / 2, (g0 + g1) / 4]])
     products = np.r_[b0 + b1, (b1 - b0) / 2]
@@ -196,7 +194,7 @@ def _regress(
     is_pooled = np.array([0, *(block.kind != "curve" and block.column < n_predictors for block in blocks)])
     sets = np.r_[owners, owners + len(blocks) + 1]
     posterior = fit_relevance(
-        gram, products, len(outcome), sets, fixed.ravel(), np.r_[is_pooled, 2 * is_pooled]
+        gram, products, training.weights.sum(), sets, fixed.ravel(), np.r_[is_pooled, 2 * is_pooled]
     )
 
     stayed = np.unique(np.tile(owners, 2)[posterior.active])

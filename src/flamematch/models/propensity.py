@@ -7,6 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from flamematch.models.basis import Block, design
+from flamematch.models.leaving_out import coefficient_shifts
+from flamematch.models.training import Training
 
 _PENALTIES = 10 ** np.arange(3.5, -0.6, -0.5)
 _NEWTON_STEPS = 3  # for each penalty, from the answer for the one before
@@ -21,28 +23,26 @@ class Logistic:
         return design(self.blocks, matrix) @ self.coefficients
 
 
-def fit_logistic(
-    blocks: Sequence[Block], matrix: np.ndarray, treated: np.ndarray
-) -> tuple[Logistic, np.ndarray]:
+def fit_logistic(blocks: Sequence[Block], training: Training) -> tuple[Logistic, np.ndarray]:
     """Also each row's log odds as if it were left out (Rad and Maleki 2020), by which the penalty is chosen."""
-    blocks = [block for block in blocks if block.kind != "curve"]
-    features = design(blocks, matrix)
+    blocks, treated, weights = [b for b in blocks if b.kind != "curve"], training.treated, training.weights
+    features = design(blocks, training.matrix)
     coefficients = np.zeros(features.shape[1])
-    coefficients[0] = np.log(treated.mean() / (1 - treated.mean()))
+    coefficients[0] = np.log(weights @ treated / (weights @ (1 - treated)))
     fits = []
     for penalty in _PENALTIES:
         penalties = np.r_[0.1, np.full(len(coefficients) - 1, penalty)]
         for _ in range(_NEWTON_STEPS):
             chances = expit(features @ coefficients)
-            weighted = features * np.sqrt(chances * (1 - chances))[:, None]
-            inverse = np.linalg.inv(weighted.T @ weighted + np.diag(penalties))
-            coefficients = coefficients + inverse @ (
-                features.T @ (treated - chances) - penalties * coefficients
-            )
-        spreads = ((features @ inverse) * features).sum(axis=1)
-        fitted = features @ coefficients
-        left_out = fitted - spreads * (treated - expit(fitted)) / (1 - spreads * chances * (1 - chances))
-        fits.append((np.logaddexp(0, (1 - 2 * treated) * left_out).mean(), coefficients, left_out))
+            curvatures = weights * chances * (1 - chances)
+            weighted = features * np.sqrt(curvatures)[:, None]
+            root = np.linalg.inv(np.linalg.cholesky(weighted.T @ weighted + np.diag(penalties))).T
+            slope = (weights * (treated - chances)) @ features - penalties * coefficients
+            coefficients = coefficients + root @ (slope @ root)
+        fitted, roots = features @ coefficients, features @ root
+        shifts = coefficient_shifts(roots, weights * (treated - expit(fitted)), curvatures, training.clusters)
+        left_out = fitted - np.einsum("nk,nk->n", roots, shifts)
+        fits.append((weights @ np.logaddexp(0, (1 - 2 * treated) * left_out), coefficients, left_out))
         if len(fits) > 2 and not fits[-1][0] < fits[-2][0]:
             break
     _, coefficients, left_out = min(fits, key=lambda fit: fit[0])

@@ -24,7 +24,7 @@ class Posterior(NamedTuple):
 
 
 def fit_relevance(
-    gram: np.ndarray, products: np.ndarray, n: int, sets: np.ndarray, fixed: np.ndarray, pools: np.ndarray
+    gram: np.ndarray, products: np.ndarray, n: float, sets: np.ndarray, fixed: np.ndarray, pools: np.ndarray
 ) -> Posterior:
     """For an outcome whose mean square is 1. Coefficient k has the prior variance of `sets[k]`.
 
@@ -43,7 +43,7 @@ def fit_relevance(
 def _learn(
     gram: np.ndarray,
     products: np.ndarray,
-    n: int,
+    n: float,
     sets: np.ndarray,
     learned: np.ndarray,
     is_fixed: np.ndarray,

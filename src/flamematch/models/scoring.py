@@ -13,12 +13,12 @@ from scipy.special import expit
 from flamematch.core.plan import Plan
 from flamematch.core.record import Strata
 from flamematch.models.basis import Block, blocks_of, screened
-from flamematch.models.boosting import draw_folds
 from flamematch.models.outcome import variance_within_arms
 from flamematch.models.predictors import Predictor, choose_predictors, predictor_matrix
 from flamematch.models.propensity import fit_logistic, overlap
-from flamematch.models.stacking import Outcomes, Training, TreatmentFit, stack_outcome, stack_treatment
+from flamematch.models.stacking import Outcomes, TreatmentFit, stack_outcome, stack_treatment
 from flamematch.models.strata import choose_strata, comparable_range
+from flamematch.models.training import Training, draw_folds
 
 _POOR_OVERLAP, _HOPELESS_OVERLAP = 0.5, 0.05
 _WORTHWHILE_GAIN = 1.5  # in overlap, as a ratio
@@ -38,11 +38,18 @@ class Scorer:
     offset: float  # to the log odds, where the arms were sampled at different rates
     comparable: tuple[float, float]
     strata: Strata
+    # By cluster: what leaving it out does to each arm's outcome and to the log odds, since its other rows were seen.
+    cluster_shifts: pd.DataFrame | None = None
 
     def __call__(self, rows: pd.DataFrame) -> pd.DataFrame:
         matrix = predictor_matrix(self.predictors, rows)
-        log_odds = self.predict_log_odds(matrix)
-        return self.table(rows, self.predict_outcomes(matrix), log_odds, log_odds).assign(sample_row=-1)
+        outcomes, log_odds = self.predict_outcomes(matrix), self.predict_log_odds(matrix)
+        unseen_log_odds = log_odds
+        if self.cluster_shifts is not None:
+            shifts = self.cluster_shifts.reindex(rows["cluster"], fill_value=0.0).to_numpy().T
+            outcomes = outcomes._replace(cross_fitted=outcomes.cross_fitted + shifts[:2])
+            unseen_log_odds = log_odds + shifts[2]
+        return self.table(rows, outcomes, unseen_log_odds, log_odds).assign(sample_row=-1)
 
     def table(
         self, rows: pd.DataFrame, outcomes: Outcomes, cross_fitted: np.ndarray, for_strata: np.ndarray
@@ -71,9 +78,7 @@ class ScoredSample:
     scorer: Scorer
     scores: pd.DataFrame
     error_roots: np.ndarray  # as in `OutcomeFit`, in the outcome's units
-    importance: (
-        np.ndarray
-    )  # by covariate: the share of the outcome's variance within the arms that it explains
+    importance: np.ndarray  # by covariate: its share of the outcome's variance within the arms
     is_relevant: np.ndarray  # by covariate: whether that is more than chance would give
     instruments: list[int]  # covariates kept out of the propensity, since they only predict treatment
     optimism: float
@@ -87,15 +92,19 @@ def fit_scores(
     owners, is_category = np.array([(p.owner, p.is_category) for p in predictors]).T
     matrix, treated = predictor_matrix(predictors, rows), rows["treated"].to_numpy(np.intp)
     raw, n = rows["outcome"].to_numpy(float), len(rows)
-    centre, scale = (float(raw.mean()), float(raw.std())) if np.ptp(raw) else (float(raw[0]), 0.0)
-    outcome = (
-        (raw - centre) / scale if scale else (-1.0) ** np.arange(n)
-    )  # whose fit is then scaled to nothing
-    training = Training(matrix, is_category, treated, outcome, draw_folds(treated, seed))
+    weights = rows["sampling_weight"].to_numpy(float) if plan.is_weighted else np.ones(n)
+    weights = weights * (weights.sum() / (weights @ weights))
+    clusters = rows["cluster"].to_numpy(np.int64) if "cluster" in plan.design else None
+    centre = float(np.average(raw, weights=weights) if np.ptp(raw) else raw[0])
+    scale = math.sqrt(np.average((raw - centre) ** 2, weights=weights))
+    # A constant outcome is stood in for, and its fit then scaled to nothing.
+    outcome = (raw - centre) / scale if scale else (-1.0) ** np.arange(n)
+    folds, worth = draw_folds(treated, clusters, seed), weights.sum()
+    training = Training(matrix, is_category, treated, outcome, folds, weights, clusters)
 
     every = [block for k in range(len(predictors)) for block in blocks_of(matrix, k, is_category[k])]
     blocks = screened(every, matrix, treated, outcome)
-    logistic, left_out = fit_logistic(blocks, matrix, treated)
+    logistic, left_out = fit_logistic(blocks, training)
     with ThreadPoolExecutor(min(threads, 2)) as pool:
         treatment_job = pool.submit(stack_treatment, training, blocks, logistic, left_out)
         outcome_job = pool.submit(stack_outcome, training, blocks, logistic)
@@ -107,7 +116,7 @@ def fit_scores(
         predict_outcomes, outcomes = cross_fit(model, training, blocks, seed)
 
     importance = np.bincount(owners, fit.importance, len(plan.covariates)) * bool(scale)
-    is_relevant = importance > fit.noise * 2 * math.log(n) / n
+    is_relevant = importance > fit.noise * 2 * math.log(worth) / worth
     needed = [b for b in blocks if is_relevant[owners[b.column]] or owners[b.column] in plan.exact]
     treatment, instruments = treatment_job.result(), []
     if narrower := _without_instruments(training, needed, treatment):
@@ -129,11 +138,15 @@ def fit_scores(
         comparable=comparable_range(treatment.cross_fitted.round(_DIGITS), treated, eligible),
         strata=Strata([]),
     )
+    if clusters is not None and n < eligible.sum():
+        seen = np.vstack([predict_outcomes(matrix).cross_fitted, treatment.model(matrix)])
+        shifts = np.vstack([outcomes.cross_fitted, treatment.cross_fitted]) - seen
+        scorer = replace(scorer, cluster_shifts=pd.DataFrame(shifts.T).groupby(clusters).mean())
     sampled = rows, outcomes, treatment.cross_fitted, treatment.for_strata
     scores = scorer.table(*sampled)[["propensity", "prognosis"]].to_numpy().T
     scorer = replace(scorer, strata=choose_strata(scores, int(eligible.min())))
-    table = scorer.table(*sampled).assign(sample_row=np.arange(n))
-    optimism = n / max(n - fit.degrees_of_freedom, n / 4) if model is None else 1.0
+    table = scorer.table(*sampled).assign(sample_row=rows["sample_row"].to_numpy())
+    optimism = worth / max(worth - fit.degrees_of_freedom, worth / 4) if model is None else 1.0
     shares = importance / (variance_within_arms(outcome, treated) or 1)
     return ScoredSample(scorer, table, fit.error_roots * scale, shares, is_relevant, instruments, optimism)
 
@@ -145,6 +158,6 @@ def _without_instruments(
     before = overlap(whole.cross_fitted, training.treated)
     if before >= _POOR_OVERLAP:
         return None
-    narrower = stack_treatment(training, needed, *fit_logistic(needed, training.matrix, training.treated))
+    narrower = stack_treatment(training, needed, *fit_logistic(needed, training))
     after = overlap(narrower.cross_fitted, training.treated)
     return narrower if after > max(_WORTHWHILE_GAIN * before, _HOPELESS_OVERLAP) else None

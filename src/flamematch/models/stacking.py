@@ -10,14 +10,7 @@ from flamematch.models.basis import Block
 from flamematch.models.boosting import Trees, boost, is_enough_for_trees, no_trees
 from flamematch.models.outcome import OutcomeFit, OutcomeRegression, fit_outcome
 from flamematch.models.propensity import Logistic
-
-
-class Training(NamedTuple):
-    matrix: np.ndarray
-    is_category: np.ndarray  # by column
-    treated: np.ndarray
-    outcome: np.ndarray  # standardised
-    folds: np.ndarray
+from flamematch.models.training import Training
 
 
 class Outcomes(NamedTuple):
@@ -78,8 +71,8 @@ class OutcomeModel:
 def stack_outcome(
     training: Training, blocks: Sequence[Block], logistic: Logistic
 ) -> tuple[OutcomeModel, Outcomes, OutcomeFit]:
-    matrix, _, treated, outcome, folds = training
-    regression, fit = fit_outcome(blocks, matrix, treated, outcome, logistic.predict(matrix))
+    matrix, _, treated, outcome, folds, *_ = training
+    regression, fit = fit_outcome(blocks, training, logistic.predict(matrix))
     columns, start = _columns(blocks), fit.left_out[treated, np.arange(len(treated))]
     trees = _boosted(
         training, _tree_inputs(matrix[:, columns], treated, fit.fitted), columns, outcome, start, "l2"
@@ -100,7 +93,7 @@ def _boosted(
     """`inputs` holds these columns, and then any numbers."""
     if not (is_enough_for_trees(training.treated) and len(columns)):
         return no_trees(inputs.shape[1])
-    return boost(inputs, training.is_category[columns], target, start, training.folds, objective)
+    return boost(inputs, training.is_category[columns], target, start, training, objective)
 
 
 def _tree_inputs(matrix: np.ndarray, treated: np.ndarray, fitted: np.ndarray) -> np.ndarray:

@@ -15,9 +15,10 @@ from markupsafe import Markup
 
 from flamematch.analysis import tables
 from flamematch.analysis.balance import GOOD_BALANCE, MEAN_LABEL, balance_table, least_balanced, spread_table
+from flamematch.analysis.question import Question
 from flamematch.analysis.sample import MatchedSample
 from flamematch.core.record import Record
-from flamematch.presenting import record_of_methods, text, wording
+from flamematch.presenting import record_of_methods, robustness, text, wording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,13 +38,15 @@ def report_html(sample: MatchedSample, summary: Mapping[str, Any]) -> str:
     from flamematch.presenting import plots
 
     record = sample.record
-    balance, levels = balance_table(sample, summary["estimand"]), tables.levels_table(record)
+    estimand = Question(summary["estimand"]).weighting
+    balance, levels = balance_table(sample, estimand), tables.levels_table(record)
     groups, surest = tables.group_effects(sample, _SHOWN_GROUPS)
     figures = {
         "balance": plots.plot_balance(balance, summary["estimand"], _PLOTTED_ROWS),
         "levels": plots.plot_levels(record),
-        "effects": plots.plot_effects(groups, record.plan.outcome.name),
     }
+    if summary["outcome"] is not None and not (summary["instrument"] or summary["other_outcome"]):
+        figures["effects"] = plots.plot_effects(groups, record.plan.outcome.name)
     shown = least_balanced(balance, _MOST_ROWS)
     return (
         _templates()
@@ -54,7 +57,7 @@ def report_html(sample: MatchedSample, summary: Mapping[str, Any]) -> str:
             images={name: _image(figure) for name, figure in figures.items()},
             good_balance=GOOD_BALANCE,
             unbalanced=list(balance.index[np.abs(balance["smd_after"]) > GOOD_BALANCE].unique("covariate")),
-            baseline=_baseline(shown, spread_table(sample, summary["estimand"])),
+            baseline=_baseline(shown, spread_table(sample, estimand)),
             level_names=tables.level_names(record),
             n_balance_rows=len(balance),
             levels=list(
@@ -122,6 +125,7 @@ def _templates() -> jinja2.Environment:
         "wording": wording,
         "methods": record_of_methods,
         "text": text,
+        "robustness": robustness,
         "most_rows": _MOST_ROWS,
     }
     templates.filters |= {"count": "{:,}".format, "number": wording.number}

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -14,39 +14,52 @@ from flamematch.analysis import tables
 from flamematch.analysis.balance import balance_table
 from flamematch.analysis.effects import (
     EFFECT_COLUMNS,
-    Question,
+    NO_OUTCOME,
     compared_means,
-    contrast,
     lost_to_subgroups,
     overall_effect,
     subgroup_effects,
     subgroup_position,
 )
 from flamematch.analysis.flow import ARMS, crude_means, exclusions, unmatched_traits
+from flamematch.analysis.instrument import LocalEffect
+from flamematch.analysis.intervals import contrast
+from flamematch.analysis.other_outcomes import about
+from flamematch.analysis.question import Question
 from flamematch.analysis.sample import MatchedSample
+from flamematch.analysis.sensitivity import sensitivity, why_no_gamma
+from flamematch.analysis.survey import cluster_counts
 from flamematch.analysis.warnings import find_warnings
 from flamematch.analysis.weights import effective_sample_size
+from flamematch.encoding.design import DESIGN_ROLES
 from flamematch.options import ESTIMANDS
+
+_MOST_FOR_GAMMA = 40_000  # matched units: it sorts their outcomes, which must leave a database for that
 
 
 def summarise(sample: MatchedSample, question: Question) -> dict[str, Any]:
-    record = sample.record
-    plan, counts, matched = record.plan, record.counts, record.n_matched
+    record, other = sample.record, about(sample, question.outcome)
+    plan, counts, matched = other.record.plan, record.counts, record.n_matched
     dropped = tables.dropped_positions(record)
-    crude_control, crude_treated = crude_means(sample)["mean"]
+    crude_control, crude_treated = crude_means(other)["mean"] if plan.has_outcome else (math.nan, math.nan)
     shared = sum(len(level.step.kept) * (level.treated + level.control) for level in record.levels)
     names = [plain(covariate.name) for covariate in plan.covariates]
     return {
         "method": "match" if record.scoring is None else "estimate",
         "data": record.settings.get("data"),
-        "treatment": plain(plan.treatment.name),
+        "treatment": plain((plan.uptake or plan.treatment).name),
+        "instrument": _instrument(sample, question),
         "treated_value": plan.treatment.treated_label,
         "control_value": plan.treatment.control_label,
         "outcome": plain(plan.outcome.name),
+        "other_outcome": other is not sample,
         "event_value": plan.outcome.event_label,
         "binary_outcome": bool(plan.outcome.is_binary),
         "outcome_unit": plan.outcome.unit,
         **{name: _effect(sample, replace(question, estimand=name)) for name in ESTIMANDS},
+        **({"late": _effect(sample, question)} if plan.uptake else {}),
+        "sensitivity": _sensitivity(sample, question),
+        "design": _design(sample),
         "crude": _compared(crude_control, crude_treated, question.measure),
         "measure": question.measure,
         "adjusted": bool(question.adjust),
@@ -73,22 +86,71 @@ def summarise(sample: MatchedSample, question: Question) -> dict[str, Any]:
         "stop_reason": record.stop_reason,
         "estimand": question.estimand,
         "subgroups": [row for name in question.by for row in _subgroups(sample, name, question)],
-        "effective_sample_size": dict(effective_sample_size(sample, question.estimand)),
-        "largest_imbalance": _largest_imbalance(balance_table(sample, question.estimand)),
-        "warnings": [*find_warnings(sample, question.estimand), *_lost_to_subgroups(sample, question)],
+        "effective_sample_size": dict(effective_sample_size(sample, question.weighting)),
+        "largest_imbalance": _largest_imbalance(balance_table(sample, question.weighting)),
+        "warnings": [*find_warnings(sample, question), *_lost_to_subgroups(sample, question)],
         "notes": list(plan.notes),
         "settings": {name: plain(value) for name, value in record.settings.items() if name != "data"},
         "flamematch_version": __version__,
     }
 
 
+def _why_no_effect(sample: MatchedSample, question: Question) -> str | None:
+    if sample.record.n_groups == 0:
+        return sample.record.stop_reason
+    if not about(sample, question.outcome).record.plan.has_outcome:
+        return NO_OUTCOME
+    if sample.record.plan.uptake is not None and question.estimand != "late":
+        return "An instrument gives only the local average effect."
+    return None
+
+
+def _instrument(sample: MatchedSample, question: Question) -> dict[str, Any] | None:
+    plan = sample.record.plan
+    if plan.uptake is None:
+        return None
+    effect = None if _why_no_effect(sample, question) else overall_effect(sample, question)[0]
+    strength = {name: plain(getattr(effect, name, None)) for name in ("uptake_difference", "f_statistic")}
+    return {"name": plain(plan.treatment.name), "taken_value": plan.uptake.event_label, **strength}
+
+
+def _sensitivity(sample: MatchedSample, question: Question) -> dict[str, Any] | None:
+    if question.estimand == "late" or _why_no_effect(sample, question):
+        return None
+    is_small = sample.record.n_matched <= _MOST_FOR_GAMMA
+    figures = {name: plain(value) for name, value in asdict(sensitivity(sample, question, is_small)).items()}
+    large = f"with over {_MOST_FOR_GAMMA:,} matched units it is left to `sensitivity()`"
+    return figures | {"why_no_gamma": why_no_gamma(sample) or (None if is_small else large)}
+
+
+def _design(sample: MatchedSample) -> dict[str, Any]:
+    design = sample.record.plan.design
+    found = {
+        option: plain(design[role].name) if role in design else None for option, role in DESIGN_ROLES.items()
+    }
+    counts = cluster_counts(sample) if {"cluster", "design_stratum"} & set(design) else None
+    return found | {
+        "clusters": round(counts["clusters"].sum()) if counts is not None and "cluster" in design else None,
+        "design_strata": len(counts) if counts is not None and "design_stratum" in design else None,
+        "lone_strata": 0 if counts is None else int((counts["clusters"] == 1).sum()),
+    }
+
+
 def _effect(sample: MatchedSample, question: Question) -> dict[str, Any]:
     absent = dict.fromkeys((*EFFECT_COLUMNS, "plain", "mean_treated", "mean_control")) | {"units": 0}
-    if sample.record.n_groups == 0:
-        return absent | {"reason": sample.record.stop_reason}
+    if reason := _why_no_effect(sample, question):
+        return absent | {"reason": reason}
     effect, undefined = overall_effect(sample, question)
+    if isinstance(effect, LocalEffect):
+        figures = {name: plain(getattr(effect, name)) for name in EFFECT_COLUMNS}
+        if not math.isfinite(effect.ci_low):
+            reason = "The instrument is too weak, or the units too few, to bound the effect."
+            figures |= {"ci_low": None, "ci_high": None, "reason": undefined or reason}
+        uncorrected = overall_effect(sample, replace(question, adjust=False))[0].estimate
+        return absent | {"plain": plain(uncorrected), "reason": None} | figures
+    few = "clusters" if "cluster" in sample.record.plan.design else "units"
     lacks_interval = math.isnan(effect.ci_low)
-    reason = undefined or ("Too few units are matched to give an interval." if lacks_interval else None)
+    reason = undefined or (f"Too few {few} are matched to give an interval." if lacks_interval else None)
     means, unadjusted = (
         compared_means(sample, q, None)[0] for q in (question, replace(question, adjust=False))
     )
@@ -110,13 +172,15 @@ def _traits(sample: MatchedSample, arm: int) -> list[dict[str, Any]]:
 
 
 def _lost_to_subgroups(sample: MatchedSample, question: Question) -> list[str]:
-    positions = [subgroup_position(sample.record, name) for name in question.by if sample.record.n_groups]
+    positions = [
+        subgroup_position(sample.record, name) for name in question.by if not _why_no_effect(sample, question)
+    ]
     return [sentence for j in positions for sentence in lost_to_subgroups(sample, j, question)]
 
 
 def _subgroups(sample: MatchedSample, name: Hashable, question: Question) -> list[dict[str, Any]]:
     j = subgroup_position(sample.record, name)
-    if sample.record.n_groups == 0:
+    if _why_no_effect(sample, question):
         return []
     table = subgroup_effects(sample, j, question)
     return [

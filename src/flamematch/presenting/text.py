@@ -7,7 +7,8 @@ from typing import Any
 
 from flamematch.presenting import record_of_methods as methods
 from flamematch.presenting import wording
-from flamematch.presenting.wording import CAVEATS, WHOM, counted, listing, percent, printable
+from flamematch.presenting.robustness import sensitivity_sentences
+from flamematch.presenting.wording import WHOM, counted, listing, percent, printable
 
 _WIDTH = 100
 _MOST_SUBGROUPS = 40
@@ -26,6 +27,7 @@ def as_text(summary: Summary) -> str:
         _bullets("Warnings", summary["warnings"]),
         *_subgroup_tables(summary),
         [_wrapped(text, f"{label:<11}") for label, text in facts(summary).items()],
+        _bullets(f"Sensitivity of the {summary['estimand'].upper()}", sensitivity_sentences(summary)),
         _bullets("Notes", methods.other_notes(summary)),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
@@ -36,10 +38,9 @@ def heading(summary: Summary) -> str:
     adjusted = ", adjusted for the dropped covariates" * (
         summary["adjusted"] and summary["method"] == "match"
     )
-    return printable(
-        f"Effect of {summary['treatment']} ({summary['treated_value']} against {summary['control_value']}) "
-        f"on {summary['outcome']}{event}{adjusted}"
-    )
+    if summary["outcome"] is None:
+        return printable(f"Matches for {methods.comparison(summary)}")
+    return printable(f"Effect of {methods.comparison(summary)} on {summary['outcome']}{event}{adjusted}")
 
 
 def facts(summary: Summary) -> dict[str, str]:
@@ -50,9 +51,12 @@ def facts(summary: Summary) -> dict[str, str]:
     ]
     found = {"Rows": f"{summary['rows']:,}: {', '.join(shares)}"}
     treated, control = methods.arms(summary["crude"], summary["binary_outcome"])
-    found["Crude"] = (
-        f"{wording.number(summary['crude']['estimate'])} before matching: {treated} against {control}"
-    )
+    if summary["instrument"]:
+        found |= {"Strength": printable(methods.strength(summary))} if summary["late"]["units"] else {}
+    elif summary["outcome"] is not None:
+        found["Crude"] = (
+            f"{wording.number(summary['crude']['estimate'])} before matching: {treated} against {control}"
+        )
     if summary["method"] == "estimate":
         found |= _estimate_facts(summary)
     else:
@@ -93,8 +97,10 @@ def _estimate_facts(summary: Summary) -> dict[str, str]:
 def caveats(summary: Summary) -> list[str]:
     """Why an estimate or an interval is absent, and what the intervals leave out."""
     return [
-        *dict.fromkeys(summary[name]["reason"] for name in WHOM if summary[name]["reason"]),
-        CAVEATS[summary["method"]],
+        *dict.fromkeys(
+            summary[name]["reason"] for name in wording.targets(summary) if summary[name]["reason"]
+        ),
+        wording.caveat(summary),
     ]
 
 
@@ -110,6 +116,8 @@ def _all_of(count: int) -> str:
 def _effects(summary: Summary) -> list[str]:
     if not summary["matched"]:
         return [wording.NO_ESTIMATE]
+    if summary["outcome"] is None:
+        return [_wrapped(summary["ate"]["reason"])]
     rows = [["", *wording.effect_headings(summary, summary["adjusted"]), "units"]]
     for name, eligible in wording.targets(summary).items():
         units = f"{summary[name]['units']:,} of {eligible:,}"

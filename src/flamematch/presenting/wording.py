@@ -6,12 +6,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 WHOM = {"ate": "all matched units", "att": "the matched treated", "atc": "the matched controls"}
+WHOM["late"] = "those whom the instrument sways"
 NO_ESTIMATE = "There is no estimate, because nobody was matched."
 CAVEATS = {
     "match": "Intervals cover chance alone. They leave out bias from dropped covariates and from unmeasured "
     "confounding.",
     "estimate": "Intervals cover chance and the outcome model's own error. They leave out bias from unmeasured "
     "confounding.",
+    "instrument": "The interval covers chance, even if the instrument is weak. It assumes that the instrument is as "
+    "good as random within groups, sways everyone the same way, and acts on the outcome through the treatment alone.",
 }
 
 # Control characters, line separators, overrides of the writing direction, and what UTF-8 or XML cannot hold.
@@ -75,9 +78,15 @@ def effect_headings(summary: Mapping[str, Any], shows_plain: bool = False) -> li
     ]
 
 
+def caveat(summary: Mapping[str, Any]) -> str:
+    return CAVEATS["instrument" if summary["instrument"] else summary["method"]]
+
+
 def targets(summary: Mapping[str, Any]) -> dict[str, int]:
     """For each estimand, the units that it would describe if all were matched."""
     treated, control = summary["eligible_treated"], summary["eligible_control"]
+    if summary["instrument"]:
+        return {"late": treated + control}
     if summary["method"] == "estimate":
         return {"att": treated, "ate": treated + control, "atc": control}
     return {"ate": treated + control, "att": treated, "atc": control}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from flamematch.core.plan import Covariate, Outcome, Plan, Treatment
+from flamematch.core.plan import Covariate, DesignColumn, Outcome, Plan, Treatment
 from flamematch.core.record import HoldoutFit, Level, Record, RowCounts, Scoring, Step, Strata, Uncertainty
 from flamematch.saving.values import decode, decode_all, encode, encode_all
 
@@ -25,13 +25,9 @@ def write_record(record: Record) -> Stored:
             "treated": plan.treatment.treated_label,
             "control": plan.treatment.control_label,
         },
-        "outcome": {
-            "name": encode(plan.outcome.name),
-            "coding": _write_coding(plan.outcome.lookup),
-            "binary": bool(plan.outcome.is_binary),
-            "event": plan.outcome.event_label,
-            "unit": plan.outcome.unit,
-        },
+        "outcome": _write_outcome(plan.outcome),
+        "uptake": None if plan.uptake is None else _write_outcome(plan.uptake),
+        "design": {role: encode(column.name) for role, column in plan.design.items()},
         "covariates": [_write_covariate(covariate) for covariate in plan.covariates],
         "exact": encode_all(plan.exact),
         "order": None if plan.order is None else encode_all(plan.order),
@@ -56,7 +52,7 @@ def write_record(record: Record) -> Stored:
 
 def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
     """`arrays` holds what is too large for JSON: each arm's matrix of the ridge, flattened, or the tilts."""
-    treatment, outcome, rows = stored["treatment"], stored["outcome"], stored["rows"]
+    treatment, rows = stored["treatment"], stored["rows"]
     plan = Plan(
         treatment=Treatment(
             name=decode(treatment["name"]),
@@ -64,13 +60,7 @@ def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
             treated_label=treatment["treated"],
             control_label=treatment["control"],
         ),
-        outcome=Outcome(
-            name=decode(outcome["name"]),
-            lookup=_read_coding(outcome["coding"]),
-            is_binary=outcome["binary"],
-            event_label=outcome["event"],
-            unit=outcome.get("unit"),
-        ),
+        outcome=_read_outcome(stored["outcome"]),
         covariates=tuple(map(_read_covariate, stored["covariates"])),
         exact=tuple(stored["exact"]),
         order=None if stored["order"] is None else tuple(stored["order"]),
@@ -79,6 +69,8 @@ def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
         holdout_share=stored["holdout_share"],
         notes=tuple(stored["notes"]),
         warnings=tuple(stored.get("warnings", ())),
+        design={role: DesignColumn(decode(name), None) for role, name in stored.get("design", {}).items()},
+        uptake=_read_outcome(stored["uptake"]) if stored.get("uptake") else None,
     )
     return Record(
         plan=plan,
@@ -90,6 +82,26 @@ def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
         fit=None if stored["holdout_fit"] is None else _read_fit(stored["holdout_fit"], arrays),
         settings={name: decode(value) for name, value in stored["settings"].items()},
         scoring=_read_scoring(stored["scoring"], arrays) if stored.get("scoring") else None,
+    )
+
+
+def _write_outcome(outcome: Outcome) -> Stored:
+    return {
+        "name": encode(outcome.name),
+        "coding": _write_coding(outcome.lookup),
+        "binary": bool(outcome.is_binary),
+        "event": outcome.event_label,
+        "unit": outcome.unit,
+    }
+
+
+def _read_outcome(stored: Stored) -> Outcome:
+    return Outcome(
+        name=decode(stored["name"]),
+        lookup=_read_coding(stored["coding"]),
+        is_binary=stored["binary"],
+        event_label=stored["event"],
+        unit=stored.get("unit"),
     )
 
 
@@ -139,8 +151,8 @@ def _write_levels(levels: Sequence[Level], n_covariates: int) -> Iterator[Stored
             "restored": encode_all(sorted(kept - before)),
             "dropped": encode_all(level.step.dropped),
             "pe": encode(level.step.pe),
-            "halvings": level.step.halvings,
-            "least": level.step.least,
+            **({"halvings": level.step.halvings} if level.step.halvings else {}),
+            **({"least": level.step.least} if level.step.least > 1 else {}),
             "bf": encode(level.bf),
             "treated": int(level.treated),
             "control": int(level.control),

@@ -14,7 +14,7 @@ from flamematch.analysis import tables
 from flamematch.core.plan import code_dtype
 from flamematch.core.protocols import Matches, Status
 from flamematch.core.record import Record
-from flamematch.core.terms import GROUP, OUTCOME, SCORES, STATUS, TREATED, UNIT, column
+from flamematch.core.terms import DESIGN, GROUP, OUTCOME, SCORES, STATUS, TREATED, UNIT, column
 from flamematch.engines.bit.matches import MemoryMatches
 from flamematch.errors import InputError
 from flamematch.saving.destination import PathLike, as_path
@@ -77,6 +77,7 @@ def saved_question(folder: PathLike) -> dict[str, Any]:
     asked = {
         name: summary[name] for name in ("method", "estimand", "measure", "confidence") if name in summary
     }
+    asked |= {"outcome": summary["outcome"]} if summary.get("other_outcome") else {}
     return asked | {"adjust": summary["adjusted"], "by": by}
 
 
@@ -112,6 +113,7 @@ def _codes_schema(record: Record) -> pa.Schema:
     codes = {f"x{j}": pa.from_numpy_dtype(code_dtype(covariate.size)) for j, covariate in covariates}
     scores = {name: pa.int64() if term.is_whole else pa.float64() for name, term in SCORES.items()}
     numbers = {f"v{j}": pa.float64() for j in record.plan.measured}
+    numbers |= {role: pa.int64() if DESIGN[role].is_whole else pa.float64() for role in record.plan.carried}
     return pa.schema(codes | numbers | (scores if record.scoring else {}))
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from flamematch.analysis import tables
+from flamematch.analysis.question import Question
 from flamematch.analysis.sample import MatchedSample
 from flamematch.analysis.weights import matched_chunks
 from flamematch.errors import InputError
@@ -27,7 +28,10 @@ def save(
     write_csv(tables.group_chunks(sample), folder / "groups.csv")
     write_csv([tables.levels_table(sample.record)], folder / "levels.csv")
     if matched_data:
-        write_csv(with_index(matched_chunks(sample, summary["estimand"])), folder / "matched.csv")
+        write_csv(
+            with_index(matched_chunks(sample, Question(summary["estimand"]).weighting)),
+            folder / "matched.csv",
+        )
     (folder / "summary.json").write_text(as_json(summary) + "\n", encoding="utf-8")
     (folder / "report.html").write_text(report, encoding="utf-8")
     write_state(sample.record, sample.matches, folder)

@@ -12,7 +12,15 @@ from flamematch.core.protocols import Moments, NewMatches, Status
 from flamematch.core.record import RowCounts, Step
 from flamematch.core.source import Table
 from flamematch.core.terms import SCORES
-from flamematch.encoding.split import PRIME, check_arms, draws, holdout_size, number_objects, seed_offsets
+from flamematch.encoding.split import (
+    PRIME,
+    check_arms,
+    draws,
+    held_out_clusters,
+    holdout_size,
+    number_objects,
+    seed_offsets,
+)
 from flamematch.engines.bit.frame import FrameSource
 from flamematch.engines.bit.gram import holdout_moments
 from flamematch.engines.bit.matches import MemoryMatches
@@ -24,7 +32,7 @@ from flamematch.errors import InputError
 from flamematch.options import Options
 
 MOST_ROWS = 2**31 - 2
-_ROWS_PER_BATCH = 20_000
+ROWS_PER_BATCH = 20_000
 
 
 class BitEngine:
@@ -41,9 +49,8 @@ class BitEngine:
 
     def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
         layout = KeyLayout(plan.key_sizes())
-        self._rows = rows = pack_rows(
-            self.data, {name: name for name in holdout_names}, plan, layout, self._workers
-        )
+        names = {name: name for name in [*holdout_names, *(column.name for column in plan.carried.values())]}
+        self._rows = rows = pack_rows(self.data, names, plan, layout, self._workers)
         check_arms(*_count_arms(rows, rows.usable), "data")
         set_aside = self._draw_holdout(plan)
         self._training, self._is_training = rows, set_aside
@@ -65,6 +72,12 @@ class BitEngine:
         n, share, workers = len(rows.usable), plan.holdout_share, self._workers
         if share is None:
             return np.zeros(n, bool)
+        if "cluster" in rows.carried:
+            clusters = rows.carried["cluster"]
+            cells = np.unique(2 * clusters[rows.usable] + rows.treated[rows.usable])
+            return rows.usable & np.isin(
+                clusters, held_out_clusters(*divmod(cells, 2), share, self._options.seed)
+            )
         drawn = self._draws()
 
         def of_arm(arm: int) -> np.ndarray:
@@ -93,10 +106,11 @@ class BitEngine:
     def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
         return holdout_moments(self._training, self._is_training, features, self._workers)
 
-    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         rows, chosen = self._training, self._is_training
         codes = np.column_stack([rows.codes(j)[chosen] for j in range(len(rows.plan.covariates))])
-        return codes, rows.treated[chosen], rows.outcome[chosen]
+        carried = {role: values[chosen] for role, values in rows.carried.items()}
+        return codes, rows.treated[chosen], rows.outcome[chosen], carried
 
     def sample(self, rates: Sequence[float]) -> pd.DataFrame:
         rows = self._rows
@@ -114,7 +128,7 @@ class BitEngine:
 
         store(known)
         rest = np.flatnonzero(rows.usable & (self._scores["sample_row"] < 0))
-        batches = [rest[start : start + _ROWS_PER_BATCH] for start in range(0, len(rest), _ROWS_PER_BATCH)]
+        batches = [rest[start : start + ROWS_PER_BATCH] for start in range(0, len(rest), ROWS_PER_BATCH)]
         self._workers.map(lambda units: store(score(self._described(units))), batches, n)
         strata = self._scores["stratum"]
         self._pool = Pool(rows, strata >= 0, False, True, self._workers, strata)
@@ -124,12 +138,14 @@ class BitEngine:
         rows = replace(self._rows, keys=self._rows.keys[units])
         columns = {"unit": units, "treated": rows.treated[units], "outcome": rows.outcome[units]}
         columns |= {f"x{j}": rows.codes(j) for j in range(len(rows.plan.covariates))}
-        return pd.DataFrame(columns | {name: numbers[units] for name, numbers in self._measurements.items()})
+        return pd.DataFrame(columns | {name: numbers[units] for name, numbers in self._numbers.items()})
 
     @cached_property
-    def _measurements(self) -> dict[str, np.ndarray]:
+    def _numbers(self) -> dict[str, np.ndarray]:
         plan = self._rows.plan
-        return {f"v{j}": self.data[plan.covariates[j].name].numbers() for j in plan.measured}
+        return {f"v{j}": self.data[plan.covariates[j].name].numbers() for j in plan.measured} | dict(
+            self._rows.carried
+        )
 
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         return self._pool.would_match(kept, candidates)
@@ -146,7 +162,7 @@ class BitEngine:
             "group": groups,
             "treated": rows.treated,
             "outcome": rows.outcome,
-            **self._measurements,
+            **self._numbers,
             **self._scores,
         }
         members = np.concatenate(pool.members, axis=1) if pool.members else None

@@ -100,6 +100,10 @@ class FrameColumn:
         table = np.array([lookup.get(value, otherwise) for value in self._slots.values], dtype)
         return table.take(self._slots.slots)
 
+    def numbered(self, lookup: Mapping[Any, float] | None) -> np.ndarray:
+        """Through the lookup, or else its own numbers."""
+        return self.numbers() if lookup is None else self.recode(lookup, np.nan, float)
+
     def coded(self, covariate: Covariate) -> tuple[np.ndarray, np.ndarray]:
         """A slot for each row, and the covariate's code for each slot."""
         if covariate.lookup is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from flamematch.compiling import kernel
 from flamematch.core.plan import Plan, code_dtype
+from flamematch.core.terms import DESIGN
 from flamematch.engines.bit.frame import FrameSource, frozen
 from flamematch.engines.bit.workers import Workers
 from flamematch.engines.key_layout import KeyLayout
@@ -22,6 +23,7 @@ class PackedRows:
     treated: np.ndarray  # -1 where missing
     outcome: np.ndarray
     usable: np.ndarray
+    carried: Mapping[str, np.ndarray]
 
     def codes(self, j: int) -> np.ndarray:
         size = self.plan.covariates[j].size
@@ -40,14 +42,26 @@ def _add_field(word: np.ndarray, slots: np.ndarray, shifted_codes: np.ndarray) -
 def pack_rows(
     source: FrameSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: KeyLayout, workers: Workers
 ) -> PackedRows:
-    """`names` gives each planned column's name in this source."""
+    """`names` gives each planned column's name in this source. A holdout may lack those that are carried."""
     n = source.n_rows
     treated = source[names[plan.treatment.name]].recode(plan.treatment.lookup, -1, np.int8)
-    column = source[names[plan.outcome.name]]
     outcome = (
-        column.numbers() if plan.outcome.lookup is None else column.recode(plan.outcome.lookup, np.nan, float)
+        source[names[plan.outcome.name]].numbered(plan.outcome.lookup) if plan.has_outcome else np.zeros(n)
     )
     usable = (treated >= 0) & ~np.isnan(outcome)
+    carried = {
+        role: source[names[column.name]]
+        .numbered(column.lookup)
+        .astype(np.int64 if DESIGN[role].is_whole else float)
+        for role, column in plan.carried.items()
+        if column.name in names
+    }
+    if "cluster" in carried:
+        carried["cluster"] += carried.get("design_stratum", 0)
+    if "sampling_weight" in carried:
+        usable &= carried["sampling_weight"] > 0
+    if "uptake" in carried:
+        usable &= ~np.isnan(carried["uptake"])
 
     coded = workers.map(lambda covariate: source[names[covariate.name]].coded(covariate), plan.covariates, n)
     fields: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(layout.n_words)]
@@ -72,4 +86,4 @@ def pack_rows(
             keys[rows, w] = word
 
     workers.map(pack_block, range(0, n, _BLOCK), n)
-    return PackedRows(plan, layout, keys, treated, outcome, usable)
+    return PackedRows(plan, layout, keys, treated, outcome, usable, carried)

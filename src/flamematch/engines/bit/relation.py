@@ -53,6 +53,12 @@ class MemoryRelation:
 
         return replace(self, column=joined)
 
+    def assign(self, **terms: Term) -> "MemoryRelation":
+        def assigned(name: str) -> np.ndarray:
+            return next(self._evaluate([terms[name]])) if name in terms else self.column(name)
+
+        return replace(self, column=assigned)
+
     def totals(self, terms: Mapping[Name, Term], by: Mapping[str, Term]) -> pd.DataFrame:
         return pd.DataFrame(self._totals(terms, by), copy=False)
 

@@ -5,14 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from flamematch.core.plan import Covariate, Plan
-from flamematch.encoding.split import PRIME, holdout_size, number_objects, seed_offsets
+import numpy as np
+
+from flamematch.core.plan import Covariate, DesignColumn, Outcome, Plan
+from flamematch.core.terms import DESIGN
+from flamematch.encoding.split import PRIME, held_out_clusters, holdout_size, number_objects, seed_offsets
 from flamematch.engines.key_layout import KeyLayout
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import Lookups, code_in_key, key_columns
 from flamematch.engines.sql.source import SqlSource
 
 _BUCKET_SHIFT = 21  # the draws fall into 1,024 buckets
+_USABLE_IF = {"sampling_weight": "sampling_weight > 0", "uptake": "uptake IS NOT NULL"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Units:
 
 
 class Coder:
-    """Builds a table with t (1, 0, or -1 if missing), y, usable, and the key's words k0, k1, ..."""
+    """Builds a table with t (1, 0, or -1 if missing), y, usable, the key's words k0, k1, ... and what is carried."""
 
     def __init__(
         self, source: SqlSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: KeyLayout
@@ -69,7 +73,13 @@ class Coder:
         if "id" in extras:
             spent.append(db.create_numbered("numbered", query, "id", "pos"))
             query = f"SELECT * FROM {spent[-1]}"
-        kept = ["t", "y", "usable", *key_columns(self._layout), *sorted({*extras, "pos"} - {"id_number"})]
+        kept = [
+            "t",
+            "y",
+            "usable",
+            *key_columns(self._layout),
+            *sorted({*extras, *plan.carried, "pos"} - {"id_number"}),
+        ]
         if draws:
             query = _with_draw(db, query, "pos" if plan.id_column is None else "id_number", seed)
             kept.append("CAST(draw AS INTEGER) AS draw")
@@ -79,16 +89,17 @@ class Coder:
         return table
 
     def _packed(self, extras: Mapping[str, str]) -> str:
-        plan, layout, outcome = self._plan, self._layout, self._plan.outcome
-        if outcome.lookup is None:
-            y = self._source.fields[self._names[outcome.name]].number(self._db)
-        else:
-            y = self._db.as_double(self._recode(outcome.name, outcome.lookup, None))
+        plan, layout = self._plan, self._layout
         coded = {
             "t": f"CAST({self._recode(plan.treatment.name, plan.treatment.lookup, -1)} AS SMALLINT)",
-            "y": y,
+            "y": self._numbered(plan.outcome) if plan.has_outcome else self._db.as_double("0"),
         }
-        usable = ["t >= 0", "y IS NOT NULL"]
+        carried = {role: self._numbered(c) for role, c in plan.carried.items() if c.name in self._names}
+        if {"cluster", "design_stratum"} <= set(carried):
+            carried["cluster"] += f" + {carried['design_stratum']}"
+        carried |= {role: f"CAST({sql} AS BIGINT)" for role, sql in carried.items() if DESIGN[role].is_whole}
+        extras = {**extras, **carried}
+        usable = ["t >= 0", "y IS NOT NULL", *(_USABLE_IF[role] for role in carried if role in _USABLE_IF)]
         words: list[list[str]] = [[] for _ in range(layout.n_words)]
         for j, covariate in enumerate(plan.covariates):
             coded[f"x{j}"], code = f"CAST({self._code(covariate)} AS BIGINT)", f"x{j}"
@@ -101,6 +112,11 @@ class Coder:
         outer = ", ".join(["t", "y", f"{' AND '.join(usable)} AS usable", *keys, *extras])
         inner = ",\n  ".join(f"{sql} AS {name}" for name, sql in (coded | dict(extras)).items())
         return f"SELECT {outer}\nFROM (SELECT {inner}\nFROM {self._source.relation}{self._lookups.joins}) AS coded"
+
+    def _numbered(self, column: Outcome | DesignColumn) -> str:
+        if column.lookup is None:
+            return self._source.fields[self._names[column.name]].number(self._db)
+        return self._db.as_double(self._recode(column.name, column.lookup, None))
 
     def _recode(self, column: Hashable, lookup: Mapping[Any, Any], otherwise: int | None) -> str:
         name = self._names.get(column, column)
@@ -165,6 +181,16 @@ def count_arms(db: Database, table: str, condition: str) -> tuple[int, int]:
     return db.rows(
         f"SELECT count(CASE WHEN t = 1 THEN 1 END), count(CASE WHEN t = 0 THEN 1 END) FROM {table} WHERE {condition}"
     )[0]
+
+
+def with_held_clusters(db: Database, units: str, share: float, seed: int) -> str:
+    """A table in place of `units`, whose column `held` is 1 in the clusters that are held out."""
+    cells = np.array(db.rows(f"SELECT DISTINCT cluster, t FROM {units} WHERE usable"), np.int64)
+    lookups, chosen = Lookups(db), held_out_clusters(cells[:, 0], cells[:, 1], share, seed)
+    held = lookups.translate("cluster", dict.fromkeys(chosen.tolist(), 1), 0)
+    table = db.create("units", f"SELECT u.*, {held} AS held FROM {units} AS u{lookups.joins}")
+    db.drop(units, *lookups.tables)
+    return table
 
 
 def holdout_condition(db: Database, units: str, share: float) -> str:

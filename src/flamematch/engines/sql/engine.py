@@ -10,7 +10,7 @@ from flamematch.core.protocols import Moments, NewMatches
 from flamematch.core.record import RowCounts, Step
 from flamematch.encoding.split import check_arms
 from flamematch.engines.key_layout import KeyLayout
-from flamematch.engines.sql.coding import Coder, Units, count_arms, holdout_condition
+from flamematch.engines.sql.coding import Coder, Units, count_arms, holdout_condition, with_held_clusters
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.gram import holdout_moments
 from flamematch.engines.sql.matches import SqlMatches
@@ -29,20 +29,29 @@ class SqlEngine:
 
     def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
         db, layout = self._db, KeyLayout(plan.key_sizes(), WORD_BITS)
-        table = Coder(self.data, {name: name for name in holdout_names}, plan, layout).data_table(
+        names = {name: name for name in [*holdout_names, *(column.name for column in plan.carried.values())]}
+        table = Coder(self.data, names, plan, layout).data_table(
             self._options.seed, always_draws=self._options.estimates
         )
         if db.rows(f"SELECT count(*) FROM {table}")[0][0] != self.data.n_rows:
             raise DatabaseError("The table changed while it was being read. Match a copy that stays still.")
         usable = count_arms(db, table, "usable")
         check_arms(*usable, "data")
-        held_out = "false" if plan.holdout_share is None else holdout_condition(db, table, plan.holdout_share)
+        held_out, self._training_carries = "false", list(plan.carried)
+        if plan.holdout_share is not None and "cluster" in plan.design:
+            table, held_out = (
+                with_held_clusters(db, table, plan.holdout_share, self._options.seed),
+                "held = 1",
+            )
+        elif plan.holdout_share is not None:
+            held_out = holdout_condition(db, table, plan.holdout_share)
         self._units = Units(table, held_out, plan, layout)
         self._training = f"(SELECT * FROM {table} WHERE usable AND {held_out}) AS training"
         if self.holdout is not None:
             second = Coder(self.holdout, holdout_names, plan, layout).holdout_table()
             check_arms(*count_arms(db, second, "usable"), "holdout")
             self._training = f"(SELECT * FROM {second} WHERE usable) AS training"
+            self._training_carries = [role for role, c in plan.carried.items() if c.name in holdout_names]
 
         eligible = count_arms(db, table, self._units.eligible)
         if not self._options.estimates:
@@ -52,11 +61,18 @@ class SqlEngine:
     def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
         return holdout_moments(self._db, self._training, self._units.codes, features)
 
-    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        codes = ", ".join(f"{code} AS x{j}" for j, code in enumerate(self._units.codes))
-        rows = self._db.frame(f"SELECT t, y, {codes} FROM {self._training}")
+    def holdout_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        codes = {f"x{j}": f"{code} AS x{j}" for j, code in enumerate(self._units.codes)}
+        listed = ", ".join(["t", "y", *self._training_carries, *codes.values()])
+        rows = self._db.frame(f"SELECT {listed} FROM {self._training}")
         dtype = code_dtype(max(covariate.size for covariate in self._units.plan.covariates))
-        return rows.iloc[:, 2:].to_numpy(dtype), rows["t"].to_numpy(np.int8), rows["y"].to_numpy(float)
+        carried = {role: rows[role].to_numpy() for role in self._training_carries}
+        return (
+            rows[list(codes)].to_numpy(dtype),
+            rows["t"].to_numpy(np.int8),
+            rows["y"].to_numpy(float),
+            carried,
+        )
 
     def sample(self, rates: Sequence[float]) -> pd.DataFrame:
         return sample_units(self._db, self._units, rates)

@@ -23,6 +23,7 @@ class SqlMatches:
         self._found, self._n_groups = found, n_groups
         self._traits = {f"x{j}": sql for j, sql in enumerate(units.codes)} | {s: s for s in units.scores}
         self._columns = {"unit": "pos", "treated": "t", "outcome": "y", "group": "grp"} | self._traits
+        self._columns |= {role: role for role in units.plan.carried}
         self._db.hand_over()
         self._finalizer = weakref.finalize(self, self._db.close)
 

@@ -56,6 +56,10 @@ class SqlRelation:
         source = f"{self.source}\nLEFT JOIN {sums.source} ON {agree}"
         return replace(self, source=source, columns={**self.columns, **added})
 
+    def assign(self, **terms: Term) -> "SqlRelation":
+        with self.compiled(terms.values()) as (listed, _):
+            return replace(self, columns={**self.columns, **dict(zip(terms, listed, strict=True))})
+
     def totals(self, terms: Mapping[Name, Term], by: Mapping[str, Term]) -> pd.DataFrame:
         found: dict[Any, np.ndarray] = {}
         for some in batched(list(terms), _SUMS_PER_SCAN):

@@ -1,0 +1,156 @@
+"""The same matches, with another column as the outcome."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from flamematch.analysis import sample as s
+from flamematch.analysis.corrected import model_variances
+from flamematch.analysis.sample import IS_ELIGIBLE, IS_MATCHED, MatchedSample, once
+from flamematch.analysis.tables import joined
+from flamematch.core.plan import Plan
+from flamematch.core.protocols import Status
+from flamematch.core.remarks import Doubt
+from flamematch.core.source import Table
+from flamematch.core.terms import (
+    DESIGN,
+    GROUP,
+    OUTCOME,
+    SAMPLE_ROW,
+    STATUS,
+    TREATED,
+    UNIT,
+    code,
+    column,
+    measurement,
+)
+from flamematch.encoding.binary import plan_later_outcome
+from flamematch.encoding.columns import Column, Header
+from flamematch.engines.bit.engine import ROWS_PER_BATCH
+from flamematch.engines.bit.frame import FrameSource
+from flamematch.engines.bit.workers import Workers
+from flamematch.errors import InputError
+
+_VALUE, _IS_KNOWN = column("other_outcome"), column("has_other_outcome")
+
+
+def about(sample: MatchedSample, outcome: Hashable) -> MatchedSample:
+    """The sample itself, unless `outcome` names another column."""
+    return sample if outcome in (None, sample.record.plan.outcome.name) else _with_outcome(sample, outcome)
+
+
+@once
+def _with_outcome(sample: MatchedSample, name: Hashable) -> MatchedSample:
+    """A unit that lacks it is excluded, and a group that so loses an arm matches nobody."""
+    plan = sample.record.plan
+    rows = joined(
+        rows[[Header(rows.columns.tolist()).find(name, "outcome")]] for rows in sample.matches.user_rows()
+    )
+    name = rows.columns[0]
+    if name == plan.outcome.name:
+        return sample
+    _check_role(plan, name)
+    source = FrameSource(Table(rows), Workers(1))
+    outcome, notes = plan_later_outcome(Column((source,), (name,), tuple(source.summaries([name]))))
+    values = source[name].numbered(outcome.lookup)
+    looked_up = UNIT.look_up(values.tolist())
+    known = sample.matches.units.sum_by(
+        [UNIT], other_outcome=looked_up, has_other_outcome=looked_up.is_finite()
+    )
+
+    members = sample.matches.members.join(known).assign(
+        outcome=_VALUE, treated=TREATED.where(_IS_KNOWN, -1).whole()
+    )
+    sizes = members.sum_by([GROUP], left_0=s.IN_ARM[0], left_1=s.IN_ARM[1])
+    is_stranded = IS_MATCHED * (column("left_0") * column("left_1")).equals(0)
+    status = (
+        (STATUS + is_stranded).where(_IS_KNOWN, int(Status.EXCLUDED)).whole()
+    )  # unmatched follows matched
+    units = (
+        sample.matches.units.join(known).join(sizes).assign(outcome=_VALUE.where(_IS_KNOWN), status=status)
+    )
+    kept = round(units.totals({"n": IS_MATCHED}, {})["n"].sum())
+    if kept == 0 < sample.record.n_groups:
+        raise InputError(f"No group has both a treated unit and a control with a value of {name!r}.")
+
+    doubts = [str(note) for note in notes if isinstance(note, Doubt)]
+    notes = [note for note in notes if not isinstance(note, Doubt)] + _notes(sample, name, kept)
+    plan = replace(plan, outcome=outcome, notes=(*plan.notes, *notes), warnings=(*doubts, *plan.warnings))
+    other = MatchedSample(replace(sample.record, plan=plan, fit=None), s.revision(units, members))
+    return with_own_model(other)
+
+
+def _check_role(plan: Plan, name: Hashable) -> None:
+    roles = {covariate.name: "a covariate" for covariate in plan.covariates}
+    roles |= {c.name: "part of the design" for c in (plan.treatment, *plan.carried.values())}
+    if name in roles:
+        raise InputError(
+            f"{name!r} is {roles[name]} of this match, so it cannot be an outcome. "
+            "List the `covariates` without it, if it came after the treatment."
+        )
+
+
+def _notes(sample: MatchedSample, name: Hashable, kept: int) -> list[str]:
+    record, notes = sample.record, []
+    if record.fit is not None or record.scoring is not None:
+        notes.append(
+            f"The matches were learned from {record.plan.outcome.name!r}, not from {name!r}, so they may be loose on "
+            f"a covariate that bears on {name!r} alone."
+            + (" The correction comes from a model of its own." if record.scoring else " Check the balance.")
+        )
+    if kept < record.n_matched:
+        notes.append(
+            f"{record.n_matched - kept:,} matched units are left out of the effect on {name!r}, since they have no "
+            "value for it, or nobody in the other arm of their group has one."
+        )
+    return notes
+
+
+def with_own_model(sample: MatchedSample) -> MatchedSample:
+    """After `estimate`, the sample with predictions of the outcome that it now has, by a model fitted as before."""
+    record, units = sample.record, sample.matches.units
+    if record.scoring is None:
+        return sample
+    from flamematch.models.scoring import fit_scores
+
+    plan = record.plan
+    columns = {
+        "unit": UNIT,
+        "treated": TREATED,
+        "outcome": OUTCOME,
+        "sample_row": SAMPLE_ROW,
+        "usable": IS_ELIGIBLE,
+    }
+    columns |= {f"x{j}": code(j) for j in range(len(plan.covariates))} | {
+        role: DESIGN[role] for role in plan.design
+    }
+    columns |= {f"v{j}": measurement(j) for j in plan.measured}
+    rows = joined(
+        chunk[(chunk["usable"] == 1) & (chunk["sample_row"] >= 0)] for chunk in units.chunks(columns)
+    )
+    rows = rows.sort_values("sample_row")
+    predicted = np.zeros((2, sum(record.counts)))
+
+    def store(scores: pd.DataFrame) -> None:
+        predicted[:, scores["unit"]] = scores[["predicted_0", "predicted_1"]].to_numpy().T
+
+    with threadpool_limits(1):
+        eligible = np.array([record.counts.control, record.counts.treated])
+        scored = fit_scores(plan, rows, eligible, None, record.settings["seed"], threads=2)
+        store(scored.scores)
+        for chunk in units.chunks(columns):
+            rest = chunk[(chunk["usable"] == 1) & (chunk["sample_row"] < 0)]
+            for start in range(0, len(rest), ROWS_PER_BATCH):
+                store(scored.scorer(rest.iloc[start : start + ROWS_PER_BATCH]))
+    predictions = units.sum_by(
+        [UNIT], **{f"predicted_{a}": UNIT.look_up(predicted[a].tolist()) for a in (0, 1)}
+    )
+    modelled = sample.revised(lambda relation: relation.join(predictions))
+    variances = model_variances(modelled, rows, scored.error_roots)
+    modelled.record = replace(
+        record, scoring=replace(record.scoring, optimism=scored.optimism, model_variances=variances)
+    )
+    return modelled

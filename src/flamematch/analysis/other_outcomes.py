@@ -57,8 +57,9 @@ def _with_outcome(sample: MatchedSample, name: Hashable) -> MatchedSample:
     outcome, notes = plan_later_outcome(Column((source,), (name,), tuple(source.summaries([name]))))
     values = source[name].numbered(outcome.lookup)
     looked_up = UNIT.look_up(values.tolist())
+    is_known = looked_up.is_finite()
     known = sample.matches.units.sum_by(
-        [UNIT], other_outcome=looked_up, has_other_outcome=looked_up.is_finite()
+        [UNIT], other_outcome=looked_up.where(is_known), has_other_outcome=is_known
     )
 
     members = sample.matches.members.join(known).assign(

@@ -18,13 +18,18 @@ READ_OPTIONS = (
 )
 MATCH = (
     "data treatment outcome covariates holdout C epsilon exact order algorithm replace engine seed model missing "
-    "bins treated_value event_value id_column max_levels stop_at_share flame_levels read threads memory_limit "
-    "progress"
+    "bins treated_value event_value control_value weights cluster strata instrument id_column max_levels "
+    "stop_at_share flame_levels read threads memory_limit progress"
+)
+ESTIMATE = (
+    "data treatment outcome covariates exact engine seed model missing bins treated_value event_value control_value "
+    "weights cluster strata instrument id_column read threads memory_limit progress"
 )
 METHODS = {
     "matched_on": "level",
-    "effect": "estimand measure adjust confidence",
-    "effect_by": "covariate estimand measure adjust confidence",
+    "effect": "estimand measure adjust confidence outcome",
+    "effect_by": "covariate estimand measure adjust confidence outcome",
+    "sensitivity": "estimand confidence outcome",
     "matched_data": "estimand",
     "effective_sample_size": "estimand",
     "matches_of": "unit position",
@@ -33,7 +38,7 @@ METHODS = {
     "plot_balance": "estimand max_rows",
     "plot_levels": "",
     "plot_effects": "",
-    "summary": "estimand by measure adjust confidence",
+    "summary": "estimand by measure adjust confidence outcome",
     "report": "path shown",
     "save": "folder matched_data shown",
     "export": "table destination",
@@ -52,12 +57,14 @@ def test_the_package():
         "InputError",
         "ReadOptions",
         "Result",
+        "estimate",
         "load",
         "match",
     ]
     assert issubclass(flamematch.DatabaseError, flamematch.InputError)
     assert issubclass(flamematch.InputError, ValueError)
     assert parameters(flamematch.match) == MATCH
+    assert parameters(flamematch.estimate) == ESTIMATE
     assert parameters(flamematch.load) == "folder"
     assert parameters(flamematch.ReadOptions) == READ_OPTIONS
     effect = " ".join(field.name for field in dataclasses.fields(flamematch.Effect))
@@ -77,7 +84,10 @@ def test_the_result():
     assert " ".join(result.levels) == "level dropped pe bf units treated control groups"
 
 
-@pytest.mark.parametrize(("command", "arguments"), [("match", f"{MATCH} {READ_OPTIONS}"), ("show", "")])
+@pytest.mark.parametrize(
+    ("command", "arguments"),
+    [("match", f"{MATCH} {READ_OPTIONS}"), ("estimate", f"{ESTIMATE} {READ_OPTIONS}"), ("show", "outcome")],
+)
 def test_the_command(command, arguments):
     flags = {
         flag for option in commands.main.commands[command].params for flag in option.opts if flag[0] == "-"

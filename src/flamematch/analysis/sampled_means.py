@@ -85,9 +85,10 @@ def _spreads(
         cells = held(
             members.sum_by([GROUP, *clusters, *cut], **{f"cell_{k}": term for k, term in terms.items()})
         )
-        in_cluster = {f"cluster_{a}": column(f"cell_total_{a}") for a in (0, 1)}
+        cells = cells.join(groups)
+        in_cluster = {f"cluster_{a}": column(f"cell_total_{a}") * _IS_COMPARED for a in (0, 1)}
         overall = cells.totals(in_cluster, {}).sum().tolist()
-        rows = cells.join(groups).join(held(cells.sum_by(clusters[:1], **in_cluster)))
+        rows = cells.join(held(cells.sum_by(clusters[:1], **in_cluster)))
 
         whole, plain, left_out, shares, holds_arm = [], [], [], [], []
         for a, b in [(0, 1), (1, 0)]:

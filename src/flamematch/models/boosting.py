@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from flamematch.models.training import FOLDS, Training
 
@@ -74,12 +75,13 @@ def boost(
         callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
         return_cvbooster=True,
     )
-    losses = (target - start) ** 2 if objective == "l2" else np.logaddexp(0, (1 - 2 * target) * start)
+    errors = target - (start if objective == "l2" else expit(start))
+    losses = errors**2 if objective == "l2" else np.logaddexp(0, (1 - 2 * target) * start)
     before = np.mean(
         [np.average(losses[rows], weights=weights[rows]) for _, rows in splits]
     )  # as LightGBM does
     after = found["valid l2-mean" if objective == "l2" else "valid binary_logloss-mean"][-1]
-    if not after < (1 - max(_LEAST_GAIN, _CHANCE_GAIN / training.weights.sum())) * before:
+    if not after < (1 - max(_LEAST_GAIN, _CHANCE_GAIN / _independent_rows(training, errors))) * before:
         return no_trees(matrix.shape[1])
     # Read back from their text, the boosters let go of the rows and stop at the best round.
     boosters = [
@@ -87,3 +89,12 @@ def boost(
     ]
     gains = sum(booster.feature_importance("gain") for booster in boosters)
     return Trees(boosters, (1 - after / before) * gains / np.sum(gains))
+
+
+def _independent_rows(training: Training, errors: np.ndarray) -> float:
+    """What the rows are worth, given their weights and how alike their errors are within clusters."""
+    if training.clusters is None:
+        return training.weights.sum()
+    scores = training.weights * errors
+    by_cluster = np.bincount(np.unique(training.clusters, return_inverse=True)[1], scores)
+    return training.weights.sum() / max(by_cluster @ by_cluster / max(scores @ scores, 1e-300), 1)

@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from flamematch.models.basis import Block, blocks_of, design
+from flamematch.models.cluster_effects import Decorrelation, decorrelation
 from flamematch.models.leaving_out import coefficient_shifts
 from flamematch.models.relevance import Posterior, fit_relevance
 from flamematch.models.training import Training
@@ -105,13 +106,15 @@ def fit_outcome(
 ) -> tuple[OutcomeRegression, OutcomeFit]:
     matrix, _, treated, outcome, _, weights, clusters = training
     n, p = matrix.shape
-    first = _regress(blocks, matrix, training)
+    arm_means = np.bincount(treated, weights * outcome) / np.bincount(treated, weights)
+    first = _regress(blocks, matrix, training, decorrelation(training, outcome - arm_means[treated]))
     importance, is_modifier = _explained(first, matrix, treated)
     leading = [int(j) for j in np.argsort(-importance, kind="stable") if importance[j] > 0]
     of_curves = [*combinations(leading[:_IN_PAIRS], 2), *combinations(leading[:_IN_TRIPLES], 3)]
     of_curves.sort(key=lambda some: (len(some), -importance[list(some)].prod()))
     errors = outcome - first.predict(matrix)[treated, np.arange(n)]
-    hidden = _hidden_pairs(blocks, matrix, treated, weights * errors)
+    decorrelated = decorrelation(training, errors)
+    hidden = _hidden_pairs(blocks, matrix, treated, weights * decorrelated(errors[:, None])[:, 0])
     products = Products(first, is_modifier, of_curves[: n // _ROWS_PER_PRODUCT], hidden)
 
     extended = products.extend(matrix, log_odds)
@@ -123,7 +126,7 @@ def fit_outcome(
         for block in blocks
         if block.column in columns and (block.kind != "curve" or block in first.blocks)
     ]
-    second = _regress([*again, *added], extended, training)
+    second = _regress([*again, *added], extended, training, decorrelated)
     for factors, explained in zip(
         products.factors, _explained(second, extended, treated)[0][p + 3 :], strict=True
     ):
@@ -131,8 +134,9 @@ def fit_outcome(
 
     features, rows = second.features(extended), np.arange(n)
     fitted, roots = features @ second.posterior.mean, features @ second.posterior.root.T
-    own_roots, noise = roots[treated, rows], second.posterior.noise
-    shifts = coefficient_shifts(own_roots, weights * (outcome - fitted[treated, rows]), weights, clusters)
+    own_roots, noise = decorrelated(roots[treated, rows]), second.posterior.noise
+    errors = decorrelated((outcome - fitted[treated, rows])[:, None])[:, 0]
+    shifts = coefficient_shifts(own_roots, weights * errors, weights, clusters)
     left_out, used = (
         fitted - np.einsum("ank,nk->an", roots, shifts),
         float(weights @ np.square(own_roots).sum(axis=1)),
@@ -176,17 +180,12 @@ def _hidden_pairs(
     return [tuple(places[k] for k in divmod(at, len(places))) for at in best if scores.flat[at] > least]
 
 
-def _regress(blocks: Sequence[Block], matrix: np.ndarray, training: Training) -> Regression:
+def _regress(
+    blocks: Sequence[Block], matrix: np.ndarray, training: Training, decorrelated: Decorrelation
+) -> Regression:
     """The log odds, if `matrix` has them, follow the predictors. The answer holds only the blocks that stayed."""
-    scales, n_predictors = np.sqrt(training.weights), training.matrix.shape[1]
-    arms = [
-        (design(blocks, matrix[rows]) * scales[rows, None], (scales * training.outcome)[rows])
-        for rows in (training.treated == 0, training.treated == 1)
-    ]
-    (g0, g1), (b0, b1) = [f.T @ f for f, _ in arms], [y @ f for f, y in arms]
-    gram = np.block([[g0 + g1, (g1 - g0) / 2], [(g1 - g0) / 2, (g0 + g1) / 4]])
-    products = np.r_[b0 + b1, (b1 - b0) / 2]
-
+    gram, products, squares = _moments(design(blocks, matrix), training, decorrelated)
+    n_predictors = training.matrix.shape[1]
     owners = np.repeat(np.arange(len(blocks) + 1), [1, *(block.width for block in blocks)])
     fixed = np.full((2, len(blocks) + 1), np.nan)
     fixed[:, 0] = _FLAT_PRIOR
@@ -194,7 +193,7 @@ def _regress(blocks: Sequence[Block], matrix: np.ndarray, training: Training) ->
     is_pooled = np.array([0, *(block.kind != "curve" and block.column < n_predictors for block in blocks)])
     sets = np.r_[owners, owners + len(blocks) + 1]
     posterior = fit_relevance(
-        gram, products, training.weights.sum(), sets, fixed.ravel(), np.r_[is_pooled, 2 * is_pooled]
+        gram, products, squares, training.weights.sum(), sets, fixed.ravel(), np.r_[is_pooled, 2 * is_pooled]
     )
 
     stayed = np.unique(np.tile(owners, 2)[posterior.active])
@@ -202,3 +201,19 @@ def _regress(blocks: Sequence[Block], matrix: np.ndarray, training: Training) ->
     return Regression(
         [blocks[k - 1] for k in stayed[1:]], posterior._replace(active=places[posterior.active])
     )
+
+
+def _moments(
+    features: np.ndarray, training: Training, decorrelated: Decorrelation
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """X'X, X'y and y'y, where X holds the features twice: as they are, and times the arm less a half."""
+    scales, treated = np.sqrt(training.weights)[:, None], training.treated
+    outcome = (scales * decorrelated(training.outcome[:, None]))[:, 0]
+    if training.clusters is not None:
+        both = scales * decorrelated(np.hstack([features, features * (treated[:, None] - 0.5)]))
+        return both.T @ both, outcome @ both, outcome @ outcome
+    # Arm by arm it takes a quarter of the work.
+    arms = [(features[treated == arm] * scales[treated == arm], outcome[treated == arm]) for arm in (0, 1)]
+    (g0, g1), (b0, b1) = [f.T @ f for f, _ in arms], [y @ f for f, y in arms]
+    gram = np.block([[g0 + g1, (g1 - g0) / 2], [(g1 - g0) / 2, (g0 + g1) / 4]])
+    return gram, np.r_[b0 + b1, (b1 - b0) / 2], outcome @ outcome

@@ -24,25 +24,32 @@ class Posterior(NamedTuple):
 
 
 def fit_relevance(
-    gram: np.ndarray, products: np.ndarray, n: float, sets: np.ndarray, fixed: np.ndarray, pools: np.ndarray
+    gram: np.ndarray,
+    products: np.ndarray,
+    squares: float,
+    n: float,
+    sets: np.ndarray,
+    fixed: np.ndarray,
+    pools: np.ndarray,
 ) -> Posterior:
-    """For an outcome whose mean square is 1. Coefficient k has the prior variance of `sets[k]`.
+    """For a standardised outcome, with the sum of its `squares`. Coefficient k has the prior variance of `sets[k]`.
 
     `fixed[set]` is a variance that is not to be learned, or NaN. Weak sets with the same `pools[set]`, 1 or 2, share a
     variance, and those with 0 leave.
     """
     start = np.where(np.isnan(fixed), 1 / len(fixed), fixed)
-    posterior, variances = _learn(gram, products, n, sets, start, ~np.isnan(fixed), 0.3, _ROUNDS[0])
+    posterior, variances = _learn(gram, products, squares, n, sets, start, ~np.isnan(fixed), 0.3, _ROUNDS[0])
     is_strong = _has_evidence(posterior, sets, variances, np.flatnonzero(np.isnan(fixed))) | ~np.isnan(fixed)
     pooled = np.where(is_strong, np.arange(len(fixed)), len(fixed) + pools)[sets]
     start = np.r_[variances * is_strong, 0, posterior.noise / n, posterior.noise / n]
     is_fixed = np.r_[~np.isnan(fixed), False, False, False]
-    return _learn(gram, products, n, pooled, start, is_fixed, posterior.noise, _ROUNDS[1])[0]
+    return _learn(gram, products, squares, n, pooled, start, is_fixed, posterior.noise, _ROUNDS[1])[0]
 
 
 def _learn(
     gram: np.ndarray,
     products: np.ndarray,
+    squares: float,
     n: float,
     sets: np.ndarray,
     learned: np.ndarray,
@@ -61,10 +68,10 @@ def _learn(
         posterior = Posterior(active, scaled * scales, inverse_root * scales, noise)
 
         freedom = 1 - np.square(inverse_root).sum(axis=0)
-        errors = n - posterior.mean @ products[active] - scaled @ scaled
+        errors = squares - posterior.mean @ products[active] - scaled @ scaled
         noise = max(errors / max(n - freedom.sum(), 1), _LEAST_NOISE)
-        used, squares = (np.bincount(sets[active], v, len(variances)) for v in (freedom, posterior.mean**2))
-        learned = np.where(used > _LEAST_DEGREES_OF_FREEDOM, squares / np.maximum(used, 1e-12), 0)
+        used, sizes = (np.bincount(sets[active], v, len(variances)) for v in (freedom, posterior.mean**2))
+        learned = np.where(used > _LEAST_DEGREES_OF_FREEDOM, sizes / np.maximum(used, 1e-12), 0)
         learned = np.where(is_fixed, variances, np.minimum(learned, 100))
     return posterior, variances
 

@@ -37,7 +37,7 @@ def test_estimate_agrees_on_an_awkward_table(engine, tmp_path):
     assert len(pd.read_parquet(tmp_path / "groups.parquet")) == len(expected.groups)
 
 
-@on("duckdb", "postgresql", "spark")
+@on("duckdb", "postgresql", "spark", slow=["spark"])
 def test_estimate_scores_the_rows_outside_its_sample_alike(engine, monkeypatch):
     monkeypatch.setattr("flamematch.estimating.MOST_SAMPLED", 400)
     frame = observational(0, 700, "curved")[0][["a", "b", "t", "y"]]
@@ -48,10 +48,12 @@ def test_estimate_scores_the_rows_outside_its_sample_alike(engine, monkeypatch):
         assert_same_effects(found, expected)
 
 
-@on("duckdb", "postgresql", "spark")
-@pytest.mark.parametrize("run", [flamematch.match, pytest.param(flamematch.estimate, marks=pytest.mark.slow)])
+@on("duckdb", "postgresql", "spark", slow=["spark"])
+@pytest.mark.parametrize("run", [flamematch.match, flamematch.estimate])
 def test_a_survey_agrees(engine, run):
-    frame = survey(0, clusters=120, size=4, cells=12).assign(school=lambda rows: "s" + (rows["school"] // 5).astype(str))
+    frame = survey(0, clusters=120, size=4, cells=12).assign(
+        school=lambda rows: "s" + (rows["school"] // 5).astype(str)
+    )
     frame.loc[::9, "w"] = 0
     expected = run(frame, "t", "y", **DESIGN)
     with run(frame, "t", "y", engine=engine, **DESIGN) as found:
@@ -59,8 +61,7 @@ def test_a_survey_agrees(engine, run):
         assert_same_effects(found, expected)
 
 
-@pytest.mark.slow
-@on("duckdb", "postgresql", "spark")
+@on("duckdb", "postgresql", "spark", slow=["postgresql", "spark"])
 @pytest.mark.parametrize("run", [flamematch.match, flamematch.estimate])
 def test_an_instrument_and_another_outcome_agree(engine, run, tmp_path):
     frame = encouraged(0, 400).assign(cost=lambda rows: (rows["y"] ** 2).mask(rows.index % 7 == 0))

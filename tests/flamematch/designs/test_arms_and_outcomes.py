@@ -20,7 +20,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:The matches were learned")
 
 def with_cost(frame):
     """The treatment adds 5 to it."""
-    return frame.assign(cost=5 * frame["t"] + 3 * frame["site"] + np.random.default_rng(1).normal(size=len(frame)))
+    return frame.assign(
+        cost=5 * frame["t"] + 3 * frame["site"] + np.random.default_rng(1).normal(size=len(frame))
+    )
 
 
 @BOTH
@@ -52,7 +54,9 @@ def test_another_outcome_gives_what_a_run_on_it_would(options):
 def test_units_that_lack_the_other_outcome_are_left_out_with_a_word(options):
     frame = with_cost(clinic(150)).assign(school=lambda rows: rows.index % 30)
     frame.loc[::4, "cost"] = np.nan
-    result, direct = (flamematch.match(frame, "t", y, **FIXED | {"order": []}, **options) for y in ("y", "cost"))
+    result, direct = (
+        flamematch.match(frame, "t", y, **FIXED | {"order": []}, **options) for y in ("y", "cost")
+    )
     with pytest.warns(UserWarning, match="matched units are left out of the effect on 'cost'"):
         assert vars(result.effect("ate", outcome="cost")) == pytest.approx(vars(direct.effect("ate")))
 
@@ -71,16 +75,22 @@ def test_estimate_corrects_another_outcome_with_a_model_of_its_own(tmp_path):
 
 
 def test_another_outcome_is_read_with_care():
-    frame = clinic().assign(ill=lambda rows: np.where(rows["y"] > 4, "yes", "no"), codes=lambda rows: rows["t"] + 1)
+    frame = clinic().assign(
+        ill=lambda rows: np.where(rows["y"] > 4, "yes", "no"), codes=lambda rows: rows["t"] + 1
+    )
     frame["cover"] = pd.Categorical.from_codes(frame["t"], ["with", "never with"])
     result = flamematch.match(frame, "t", "y", covariates=["sex", "site"])
     assert result.effect(outcome="ill", measure="risk_ratio").estimate > 1
     with pytest.warns(UserWarning, match="is 1 or 2, and is averaged"):
         result.effect(outcome="codes")
-    for outcome, message in [("cover", "not plain which is the event"), ("sex", "is a covariate"), ("t", "design")]:
+    for outcome, message in [
+        ("cover", "not plain which is the event"),
+        ("sex", "is a covariate"),
+        ("t", "design"),
+    ]:
         with pytest.raises(InputError, match=message):
             result.effect(outcome=outcome)
-    with pytest.raises(InputError, match="no column 'il'.*ill"):
+    with pytest.raises(InputError, match=r"no column 'il'.*ill"):
         result.effect(outcome="il")
     with pytest.raises(InputError, match="adjust has a model of 'y' only"):
         result.effect(outcome="ill", adjust=True)
@@ -88,7 +98,10 @@ def test_another_outcome_is_read_with_care():
 
 def test_a_match_with_no_outcome_has_all_but_the_effects():
     frame = clinic()
-    blind, seen = flamematch.match(frame.drop(columns="y"), "t", None, **FIXED), flamematch.match(frame, "t", "y", **FIXED)
+    blind, seen = (
+        flamematch.match(frame.drop(columns="y"), "t", None, **FIXED),
+        flamematch.match(frame, "t", "y", **FIXED),
+    )
     assert blind.units["group"].equals(seen.units["group"])
     assert blind.matched_data("att")["weight"].equals(seen.matched_data("att")["weight"])
     assert blind.balance().equals(seen.balance())

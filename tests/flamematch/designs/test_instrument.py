@@ -23,7 +23,9 @@ def test_one_group_gives_two_stage_least_squares():
         for design in ({}, {"weights": "w", "cluster": "school"})
     )
     assert plain.estimate == pytest.approx(R.loc["two stages", "estimate"])
-    assert plain.std_error == pytest.approx(R.loc["two stages", "error"], rel=2e-3)  # R divides by n, not n - 1
+    assert plain.std_error == pytest.approx(
+        R.loc["two stages", "error"], rel=2e-3
+    )  # R divides by n, not n - 1
     assert [clustered.estimate, clustered.std_error] == pytest.approx(R.loc["two stages, clustered"].tolist())
 
 
@@ -58,7 +60,9 @@ def test_it_removes_a_hidden_confounder_however_the_instrument_is_spelt(run, tmp
     result.save(tmp_path / "saved", matched_data=True)
     assert flamematch.load(tmp_path / "saved").effect() == late
     worded = frame.assign(near=frame["near"].map({1: "close", 0: "far"}))
-    assert run(worded, "t", "y", instrument="near").effect().estimate == pytest.approx(late.estimate, abs=0.02)
+    assert run(worded, "t", "y", instrument="near").effect().estimate == pytest.approx(
+        late.estimate, abs=0.02
+    )
 
 
 def test_a_dose_is_a_treatment_too():
@@ -83,7 +87,9 @@ def test_a_useless_instrument_has_an_unbounded_interval_and_a_warning(tmp_path):
 @pytest.mark.parametrize("pull", [0.3, 1.5])
 @pytest.mark.parametrize(("run", "options"), [(flamematch.match, EXACTLY), (flamematch.estimate, {})])
 def test_intervals_cover_whether_the_instrument_is_weak_or_strong(run, options, pull):
-    effects = [run(encouraged(k, 600, pull), "t", "y", instrument="near", **options).effect() for k in range(300)]
+    effects = [
+        run(encouraged(k, 600, pull), "t", "y", instrument="near", **options).effect() for k in range(300)
+    ]
     assert 0.93 <= np.mean([effect.ci_low <= 2 <= effect.ci_high for effect in effects]) <= 0.99
 
 

@@ -39,7 +39,9 @@ def test_gamma_is_where_the_plain_bound_reaches_five_percent(is_binary):
     result = flamematch.match(frame, "t", "y", bins=False)
     gamma = result.sensitivity().gamma
     assert plain_bound(result.matched_data(), gamma) == pytest.approx(0.05, rel=1e-6)
-    assert flamematch.match(frame.assign(y=1 - frame["y"]), "t", "y", bins=False).sensitivity().gamma == pytest.approx(gamma)
+    assert flamematch.match(
+        frame.assign(y=1 - frame["y"]), "t", "y", bins=False
+    ).sensitivity().gamma == pytest.approx(gamma)
     assert f"Rosenbaum's Gamma {gamma:.2f}" in str(result)
 
 
@@ -53,7 +55,9 @@ def test_the_approximation_for_large_groups_agrees_with_the_sum(monkeypatch):
 
 def test_the_bound_is_that_of_r_s_senstrat(real_data):
     rows = pd.read_csv(real_data / "known_truth/homocyst.csv")
-    bound = RosenbaumBound(rows["stratum"].to_numpy(), rows["z"].to_numpy(float), rows["score"].to_numpy(float))
+    bound = RosenbaumBound(
+        rows["stratum"].to_numpy(), rows["z"].to_numpy(float), rows["score"].to_numpy(float)
+    )
     assert bound.p_value(1.8) == pytest.approx(0.00986557, rel=1e-6)
 
 

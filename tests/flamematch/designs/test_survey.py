@@ -49,14 +49,20 @@ def test_large_groups_give_the_contrast_of_r_s_survey(design):
 
 
 def test_clusters_alone_give_the_sandwich():
-    assert figures(exactly(SURVEY, "all", cluster="school").effect()) == pytest.approx(R.loc["sandwich"].tolist())
+    assert figures(exactly(SURVEY, "all", cluster="school").effect()) == pytest.approx(
+        R.loc["sandwich"].tolist()
+    )
 
 
 def test_subgroups_and_unmatched_rows_stay_in_the_design():
     by_x = exactly(SURVEY, "x", **DESIGNS["nested"]).effect_by("x")
-    assert by_x.loc[2, ["estimate", "std_error"]].tolist() == pytest.approx(R.loc["subgroup"].tolist(), rel=0.02)
+    assert by_x.loc[2, ["estimate", "std_error"]].tolist() == pytest.approx(
+        R.loc["subgroup"].tolist(), rel=0.02
+    )
     apart = SURVEY.assign(x=SURVEY["x"].where(SURVEY["x"] == 2, 10 + SURVEY["t"]))
-    assert figures(exactly(apart, "x", **DESIGNS["nested"]).effect()) == pytest.approx(R.loc["subgroup"].tolist())
+    assert figures(exactly(apart, "x", **DESIGNS["nested"]).effect()) == pytest.approx(
+        R.loc["subgroup"].tolist()
+    )
 
 
 @pytest.mark.parametrize("measure", ["risk_ratio", "odds_ratio"])
@@ -105,10 +111,19 @@ def test_weights_undo_a_slanted_sample_whatever_their_scale(run):
 @pytest.mark.parametrize("model", [None, "forest"])
 def test_the_holdout_s_model_follows_the_weights(model):
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame(rng.integers(0, 2, (1500, 3)), columns=["a", "b", "t"]).assign(w=[1] * 1200 + [100] * 300)
+    frame = pd.DataFrame(rng.integers(0, 2, (1500, 3)), columns=["a", "b", "t"]).assign(
+        w=[1] * 1200 + [100] * 300
+    )
     frame["y"] = frame["a"].where(frame["w"] == 1, frame["b"]) + rng.normal(0, 0.1, 1500)
     data = frame.assign(t=frame["t"] * (frame["a"] == frame["b"]))  # some must wait for a drop
-    options = {"covariates": ["a", "b"], "epsilon": np.inf, "model": model, "C": 0, "holdout": frame}
+    options = {
+        "covariates": ["a", "b"],
+        "epsilon": np.inf,
+        "model": model,
+        "C": 0,
+        "holdout": frame,
+        "replace": True,
+    }
     assert flamematch.match(data, "t", "y", **options).dropped == ["b"]
     assert flamematch.match(data, "t", "y", weights="w", **options).dropped == ["a"]
 
@@ -150,7 +165,9 @@ def test_leaving_a_cluster_out_equals_a_refit_without_it(size):
     ],
 )
 def test_intervals_of_match_cover(study, options):
-    runs = (exactly(survey(k, **study), ["x", "z"], weights="w", cluster="school", **options) for k in range(500))
+    runs = (
+        exactly(survey(k, **study), ["x", "z"], weights="w", cluster="school", **options) for k in range(500)
+    )
     assert 0.93 <= np.mean([e.ci_low <= 2 <= e.ci_high for e in (run.effect("att") for run in runs)]) <= 0.98
 
 
@@ -169,7 +186,7 @@ def test_clusters_widen_the_interval_where_they_share_a_treatment_and_few_are_wa
     assert clustered.covariates == ["x", "z"]
     assert clustered.effect().std_error > 3 * naive.effect().std_error
     assert any(warning.startswith("There are few clusters") for warning in clustered.warnings)
-    assert "12 clusters of school" in str(clustered)
+    assert "12 clusters of school" in " ".join(str(clustered).split())
 
 
 def test_rows_outside_the_sample_keep_their_cluster_s_error(monkeypatch):
@@ -189,7 +206,9 @@ def test_one_cluster_in_an_arm_gives_no_interval():
 
 
 def test_a_cluster_can_also_be_matched_on():
-    result = flamematch.match(survey(0), "t", "y", covariates=["z"], exact="school", order=["z"], cluster="school")
+    result = flamematch.match(
+        survey(0), "t", "y", covariates=["z"], exact="school", order=["z"], cluster="school"
+    )
     assert result.covariates == ["z", "school"]
     assert result.effect().std_error < 0.2
 

@@ -34,7 +34,7 @@ def run_estimate(engine: Engine, options: Options) -> MatchedSample:
     ):
         bar.set_description_str("Reading")
         plan, names = plan_run(engine, options)
-        plan = replace(plan, holdout_share=None)
+        plan = replace(plan, holdout_share=None, is_modelled=True)
         counts = engine.prepare(plan, names)
         eligible = np.array([counts.control, counts.treated])
         rows = _in_order(engine.sample(_sampling_rates(eligible, len(plan.covariates))))

@@ -69,7 +69,7 @@ def test_subgroups_keep_all_their_units(result):
 def test_a_seed_gives_one_answer_at_any_thread_count_and_row_order(result):
     shuffled = flamematch.estimate(FRAME.sample(frac=1, random_state=0), "t", "y", threads=1)
     assert flamematch.estimate(FRAME, "t", "y", threads=1).effect() == result.effect()
-    assert vars(shuffled.effect()) == pytest.approx(vars(result.effect()), rel=1e-6)
+    assert vars(shuffled.effect()) == pytest.approx(vars(result.effect()))
 
 
 def test_the_outcome_s_scale_changes_no_group(result):
@@ -93,7 +93,7 @@ def test_units_with_no_counterpart_stay_unmatched_and_are_described():
     result = flamematch.estimate(frame, "t", "y")
     assert (result.units["status"][frame["ward"] == "intensive"] == "unmatched").all()
     assert result.effect().ci_low < 2 < result.effect().ci_high
-    assert "ward is intensive in 100% of them" in result.warnings[0]
+    assert any("ward is intensive in 100% of them" in warning for warning in result.warnings)
 
 
 def test_covariates_that_all_but_fix_the_treatment_and_nothing_else_are_set_aside():

@@ -128,7 +128,7 @@ def with_own_model(sample: MatchedSample) -> MatchedSample:
     columns |= {f"x{j}": code(j) for j in range(len(plan.covariates))} | {
         role: DESIGN[role] for role in plan.design
     }
-    columns |= {f"v{j}": measurement(j) for j in plan.measured}
+    columns |= {f"v{j}": measurement(j) for j in plan.numbered}
     rows = joined(
         chunk[(chunk["usable"] == 1) & (chunk["sample_row"] >= 0)] for chunk in units.chunks(columns)
     )

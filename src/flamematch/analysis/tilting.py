@@ -51,7 +51,7 @@ def _features(sample: MatchedSample, rows: pd.DataFrame, covariates: Sequence[in
     for j in covariates:
         if plan.covariates[j].size <= _MOST_CATEGORIES:
             blocks.append(sparse.csc_array((np.ones(n), (np.arange(n), rows[f"x{j}"].to_numpy(np.int64)))))
-        if plan.covariates[j].is_measured:
+        if plan.covariates[j].edges is not None:
             x = rows[f"v{j}"].where(np.isfinite(rows[f"v{j}"]))
             blocks.append(sparse.csc_array((x - x.mean()).fillna(0).to_numpy()[:, None]))
     return sparse.hstack(blocks, format="csr")

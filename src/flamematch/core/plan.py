@@ -22,6 +22,7 @@ class Covariate:
     null_code: int  # the code that NULL and NaN get
     missing_code: int | None  # the last code, if it stands for a missing value
     is_date: bool = False
+    numerals: Mapping[Any, float] | None = None  # of a binned column of text or objects: the number that each means
 
     @property
     def size(self) -> int:
@@ -38,7 +39,7 @@ class Covariate:
 
     @property
     def is_measured(self) -> bool:
-        """Whether engines keep its raw numbers, so that their means can be compared between the arms."""
+        """Whether it is a binned column of numbers, whose means can be compared between the arms."""
         return self.lookup is None and not self.is_date
 
 
@@ -85,6 +86,7 @@ class Plan:
     warnings: tuple[str, ...] = ()  # doubts about the input, worst first
     design: Mapping[str, DesignColumn] = field(default_factory=dict)  # under the names in `terms.DESIGN`
     uptake: Outcome | None = None  # with an instrument, the treatment that was taken
+    is_modelled: bool = False  # by `estimate`, which needs the number behind every bin
 
     @property
     def carried(self) -> dict[str, DesignColumn | Outcome]:
@@ -107,6 +109,12 @@ class Plan:
     @property
     def measured(self) -> list[int]:
         return [j for j, covariate in enumerate(self.covariates) if covariate.is_measured]
+
+    @property
+    def numbered(self) -> list[int]:
+        """The covariates whose unbinned numbers an engine keeps. A date's number is its seconds."""
+        is_binned = [covariate.edges is not None for covariate in self.covariates]
+        return np.flatnonzero(is_binned).tolist() if self.is_modelled else self.measured
 
     def keeps_missing_apart(self, covariate: Covariate) -> bool:
         """Whether a treated unit's missing code is raised by one in keys, so that it meets no control."""

@@ -243,16 +243,17 @@ class CovariatePlanner:
             edges = shown if is_date else at_precision(shown, sketch)
         present = sum(numerals.counts.values()) if numerals else sum(s.present for s in column.summaries)
         shares = np.bincount(np.searchsorted(edges, sketch), minlength=len(edges) + 1) / len(sketch)
-        lookup = None
+        lookup = meant = None
         if numerals:
-            numbers = [np.nan if label is None else _as_number(label) for label in numerals.label_of.values()]
+            meant = {raw: float(_as_number(label)) for raw, label in numerals.label_of.items() if label is not None}
+            numbers = [meant.get(raw, np.nan) for raw in numerals.label_of]
             codes = np.searchsorted(edges, numbers).tolist()
             pairs = zip(numerals.label_of.items(), codes, strict=True)
             lookup = {raw: None if label is None else code for (raw, label), code in pairs}
         n_missing = sum(source.n_rows for source in column.sources) - present
         counts = (shares * present).tolist()
         covariate = self._finish(column, bin_labels(shown, is_date), counts, n_missing, lookup, edges)
-        return replace(covariate, is_date=is_date)
+        return replace(covariate, is_date=is_date, numerals=meant)
 
     def _finish(
         self,

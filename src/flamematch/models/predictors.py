@@ -24,10 +24,8 @@ def choose_predictors(covariates: Sequence[Covariate]) -> list[Predictor]:
     for j, covariate in enumerate(covariates):
         codes = np.arange(covariate.size, dtype=float)
         labels = [np.nan if k == covariate.missing_code else x for k, x in enumerate(covariate.labels)]
-        if covariate.is_measured:
+        if covariate.edges is not None:
             predictors.append(Predictor(j, False, None))
-        elif covariate.edges is not None:
-            predictors.append(Predictor(j, False, np.where(codes == covariate.missing_code, np.nan, codes)))
         elif all(isinstance(label, numbers.Real) for label in labels):
             values = np.array(labels, float)
             predictors.append(Predictor(j, False, values))

@@ -22,6 +22,7 @@ from flamematch.models.training import Training, draw_folds
 
 _POOR_OVERLAP, _HOPELESS_OVERLAP = 0.5, 0.05
 _WORTHWHILE_GAIN = 1.5  # in overlap, as a ratio
+_LEAST_WITHIN_ARMS = 20  # a standardised covariate's sum of squares: five rows that break an even split give this
 _DIGITS = 7  # of a standardised score: equal rows must share a stratum, whatever batch they came in
 
 
@@ -117,7 +118,8 @@ def fit_scores(
 
     importance = np.bincount(owners, fit.importance, len(plan.covariates)) * bool(scale)
     is_relevant = importance > fit.noise * 2 * math.log(worth) / worth
-    needed = [b for b in blocks if is_relevant[owners[b.column]] or owners[b.column] in plan.exact]
+    kept = {*np.flatnonzero(is_relevant), *plan.exact, *(owners[b.column] for b in blocks if _splits_arms(b, training))}
+    needed = [block for block in blocks if owners[block.column] in kept]
     treatment, instruments = treatment_job.result(), []
     if narrower := _without_instruments(training, needed, treatment):
         instruments = sorted(
@@ -149,6 +151,15 @@ def fit_scores(
     optimism = worth / max(worth - fit.degrees_of_freedom, worth / 4) if model is None else 1.0
     shares = importance / (variance_within_arms(outcome, treated) or 1)
     return ScoredSample(scorer, table, fit.error_roots * scale, shares, is_relevant, instruments, optimism)
+
+
+def _splits_arms(block: Block, training: Training) -> bool:
+    """Whether it parts the arms so cleanly that its bearing on the outcome cannot be seen within them."""
+    if block.kind == "curve":
+        return False
+    features = block.features(training.matrix)
+    arms = [features[training.treated == arm] for arm in (0, 1)]
+    return sum(len(some) * some.var(axis=0).sum() for some in arms) < _LEAST_WITHIN_ARMS
 
 
 def _without_instruments(

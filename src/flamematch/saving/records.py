@@ -71,6 +71,7 @@ def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
         warnings=tuple(stored.get("warnings", ())),
         design={role: DesignColumn(decode(name), None) for role, name in stored.get("design", {}).items()},
         uptake=_read_outcome(stored["uptake"]) if stored.get("uptake") else None,
+        is_modelled=bool(stored.get("scoring")),
     )
     return Record(
         plan=plan,

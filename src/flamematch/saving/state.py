@@ -112,7 +112,7 @@ def _codes_schema(record: Record) -> pa.Schema:
     covariates = list(enumerate(record.plan.covariates))
     codes = {f"x{j}": pa.from_numpy_dtype(code_dtype(covariate.size)) for j, covariate in covariates}
     scores = {name: pa.int64() if term.is_whole else pa.float64() for name, term in SCORES.items()}
-    numbers = {f"v{j}": pa.float64() for j in record.plan.measured}
+    numbers = {f"v{j}": pa.float64() for j in record.plan.numbered}
     numbers |= {role: pa.int64() if DESIGN[role].is_whole else pa.float64() for role in record.plan.carried}
     return pa.schema(codes | numbers | (scores if record.scoring else {}))
 

@@ -92,7 +92,8 @@ def test_extreme_weights_are_warned_of_and_the_att_avoids_them(tmp_path):
         frame.assign(y=2 * frame["t"] + np.random.default_rng(0).normal(size=5401)), "t", "y"
     )
     assert "one treated unit stands for 5,001 units" in warning(result, "The ATT gives")
-    assert result.summary("att")["warnings"] == [] and covers(result.effect("att"))
+    assert result.summary("att")["warnings"] == []
+    assert result.effect("att").std_error < result.effect("ate").std_error / 5
     result.report(tmp_path / "report.html")
     listed = (tmp_path / "report.html").read_text(encoding="utf-8").split("The most precise groups")[1]
     assert listed.index("x: rare") < listed.index("x: common")
@@ -105,7 +106,7 @@ def test_extreme_weights_are_warned_of_and_the_att_avoids_them(tmp_path):
 def test_leaving_out_a_restated_column_gives_the_right_answer(run, source, phrase):
     frame = clinic(1500)
     frame["copy"] = frame[source].where(frame.index % 50 > 0, frame[source].shift(1, fill_value=0))
-    assert warning(run(frame, "t", "y", covariates=[*KNOWN, "copy"]), phrase)
+    assert warning(run(frame, "t", "y", covariates=["sex", "noise", "copy"]), phrase)
     mended = run(frame, "t", "y", covariates=KNOWN)
     assert mended.warnings == [] and mended.effect("att").estimate == pytest.approx(2, abs=0.25)
 

@@ -142,10 +142,9 @@ class BitEngine:
 
     @cached_property
     def _numbers(self) -> dict[str, np.ndarray]:
-        plan = self._rows.plan
-        return {f"v{j}": self.data[plan.covariates[j].name].numbers() for j in plan.measured} | dict(
-            self._rows.carried
-        )
+        kept = {f"v{j}": self._rows.plan.covariates[j] for j in self._rows.plan.numbered}
+        numbers = {name: self.data[c.name].numbered(c.numerals) for name, c in kept.items()}
+        return numbers | dict(self._rows.carried)
 
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         return self._pool.would_match(kept, candidates)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flamematch.core.plan import Covariate, DesignColumn, Outcome, Plan
+from flamematch.core.plan import Covariate, Plan
 from flamematch.core.terms import DESIGN
 from flamematch.encoding.split import PRIME, held_out_clusters, holdout_size, number_objects, seed_offsets
 from flamematch.engines.key_layout import KeyLayout
@@ -55,14 +55,10 @@ class Coder:
         return table
 
     def data_table(self, seed: int, always_draws: bool = False) -> str:
-        """It also has pos, vj for each measured covariate j, draw if asked or to draw a holdout, and maybe id."""
+        """It also has pos, vj for each numbered covariate j, draw if asked or to draw a holdout, and maybe id."""
         draws = always_draws or self._plan.holdout_share is not None
         db, source, plan = self._db, self._source, self._plan
-        extras = {
-            f"v{j}": source.fields[covariate.name].number(db)
-            for j, covariate in enumerate(plan.covariates)
-            if covariate.is_measured
-        }
+        extras = {f"v{j}": self._numbered(plan.covariates[j].name, plan.covariates[j].numerals) for j in plan.numbered}
         if source.has_positions:
             extras["id" if source.has_gaps else "pos"] = "pos"
         else:
@@ -92,9 +88,9 @@ class Coder:
         plan, layout = self._plan, self._layout
         coded = {
             "t": f"CAST({self._recode(plan.treatment.name, plan.treatment.lookup, -1)} AS SMALLINT)",
-            "y": self._numbered(plan.outcome) if plan.has_outcome else self._db.as_double("0"),
+            "y": self._numbered(plan.outcome.name, plan.outcome.lookup) if plan.has_outcome else self._db.as_double("0"),
         }
-        carried = {role: self._numbered(c) for role, c in plan.carried.items() if c.name in self._names}
+        carried = {role: self._numbered(c.name, c.lookup) for role, c in plan.carried.items() if c.name in self._names}
         if {"cluster", "design_stratum"} <= set(carried):
             carried["cluster"] += f" + {carried['design_stratum']}"
         carried |= {role: f"CAST({sql} AS BIGINT)" for role, sql in carried.items() if DESIGN[role].is_whole}
@@ -113,10 +109,10 @@ class Coder:
         inner = ",\n  ".join(f"{sql} AS {name}" for name, sql in (coded | dict(extras)).items())
         return f"SELECT {outer}\nFROM (SELECT {inner}\nFROM {self._source.relation}{self._lookups.joins}) AS coded"
 
-    def _numbered(self, column: Outcome | DesignColumn) -> str:
-        if column.lookup is None:
-            return self._source.fields[self._names[column.name]].number(self._db)
-        return self._db.as_double(self._recode(column.name, column.lookup, None))
+    def _numbered(self, name: Hashable, lookup: Mapping[Any, float] | None) -> str:
+        if lookup is None:
+            return self._source.fields[self._names[name]].number(self._db)
+        return self._db.as_double(self._recode(name, lookup, None))
 
     def _recode(self, column: Hashable, lookup: Mapping[Any, Any], otherwise: int | None) -> str:
         name = self._names.get(column, column)

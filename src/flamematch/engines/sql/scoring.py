@@ -45,7 +45,7 @@ def with_scores(
 def _predictors(units: Units) -> str:
     codes = [f"CAST({code} AS INTEGER) AS x{j}" for j, code in enumerate(units.codes)]
     return ", ".join(
-        ["pos", "t AS treated", *codes, *(f"v{j}" for j in units.plan.measured), *units.plan.carried]
+        ["pos", "t AS treated", *codes, *(f"v{j}" for j in units.plan.numbered), *units.plan.carried]
     )
 
 

@@ -55,7 +55,7 @@ class BitEngine:
         eligible = rows.usable & ~set_aside
         self._status = np.full(len(eligible), Status.UNMATCHED, np.int8)
         self._status[set_aside], self._status[~rows.usable] = Status.HOLDOUT, Status.EXCLUDED
-        merges = self._options.algorithm == "flame" and not self._options.replace
+        merges = self._options.algorithm == "flame"
         self._pool = Pool(rows, eligible, merges, self._options.replace, self._workers)
         held_out, excluded = int(np.count_nonzero(set_aside)), int(np.count_nonzero(~rows.usable))
         return RowCounts(*_count_arms(rows, eligible), held_out, excluded)
@@ -119,7 +119,7 @@ class BitEngine:
         batches = [rest[start : start + _ROWS_PER_BATCH] for start in range(0, len(rest), _ROWS_PER_BATCH)]
         self._workers.map(lambda units: store(score(self._described(units))), batches, n)
         strata = self._scores["stratum"]
-        self._pool = Pool(rows, strata >= 0, False, True, self._workers, strata)
+        self._pool = Pool(rows, strata >= 0, True, True, self._workers, strata)
         return _count_arms(rows, strata >= 0)
 
     def _described(self, units: np.ndarray) -> pd.DataFrame:

@@ -14,7 +14,7 @@ _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 # Of cells with equal keys the first leads. Its mark has the bit 1 for a control, 2 for a treated unit, and:
 _HAS_UNMATCHED = 4
 IN_GROUP = 7
-_FOLLOWS = 8  # the marks of the other cells
+FOLLOWS = 8  # the marks of the other cells
 _MERGED = 9
 
 
@@ -22,7 +22,7 @@ class Cells(NamedTuple):
     keys: np.ndarray
     arms: np.ndarray
     unmatched: np.ndarray  # how many of its units are
-    rows: np.ndarray  # the first that the cell holds
+    rows: np.ndarray  # the first that the cell holds; with replacement, all the eligible rows
 
 
 @kernel
@@ -63,7 +63,7 @@ def find_leaders(
                                 unmatched[leader] += unmatched[cell]
                                 marks[cell], row_groups[rows[cell]] = _MERGED, -2 - np.int64(rows[leader])
                             else:
-                                marks[cell], leaders[cell] = _FOLLOWS, leader
+                                marks[cell], leaders[cell] = FOLLOWS, leader
                                 marks[leader] |= (1 + arm) | (1 + leading_arm)
                                 if unmatched[cell] or unmatched[leader]:
                                     marks[leader] |= _HAS_UNMATCHED
@@ -74,29 +74,17 @@ def find_leaders(
 
 
 @kernel
-def dissolve_small_groups(arms: np.ndarray, least: int, leaders: np.ndarray, marks: np.ndarray) -> None:
-    """Unmark the leaders of fewer than `least` cells in either arm. The cells must not have merged."""
-    sizes = np.zeros((len(marks), 2), np.int32)
-    for cell in range(len(marks)):
-        sizes[leaders[cell] if marks[cell] == _FOLLOWS else cell, arms[cell]] += 1
-    for cell in range(len(marks)):
-        if marks[cell] == IN_GROUP and min(sizes[cell, 0], sizes[cell, 1]) < least:
-            marks[cell] = 0
-
-
-@kernel
 def settle(
     cells: Cells,
     span: tuple[int, int],
-    replaces: bool,
     leaders: np.ndarray,
     marks: np.ndarray,
     row_groups: np.ndarray,
 ) -> tuple[np.uint64, int, int]:
-    """Over one span, record the new matches and close up the cells that remain.
+    """Without replacement: over one span, record the new matches and close up the cells that remain.
 
-    A cell that leads a group has the group's number in `leaders`; the others in the group get it too, and
-    the mark. Returns where the remaining cells end, and the treated and control units newly matched.
+    A cell that leads a group has the group's number in `leaders`; the others get it too, and the mark.
+    Returns where the remaining cells end, and the treated and control units newly matched.
     """
     keys, arms, unmatched, rows = cells
     start, stop = span
@@ -106,16 +94,13 @@ def settle(
         if marks[cell] >= IN_GROUP:
             if marks[cell] == _MERGED:
                 continue
-            if marks[cell] == _FOLLOWS and marks[leaders[cell]] == IN_GROUP:
+            if marks[cell] == FOLLOWS and marks[leaders[cell]] == IN_GROUP:
                 marks[cell], leaders[cell] = IN_GROUP, leaders[leaders[cell]]
             if marks[cell] == IN_GROUP:
-                if unmatched[cell]:
-                    row_groups[rows[cell]] = leaders[cell]
-                    treated += unmatched[cell] * arms[cell]
-                    control += unmatched[cell] * (1 - arms[cell])
-                    unmatched[cell] = 0
-                if not replaces:
-                    continue
+                row_groups[rows[cell]] = leaders[cell]
+                treated += unmatched[cell] * arms[cell]
+                control += unmatched[cell] * (1 - arms[cell])
+                continue
         if end != cell:
             for w in range(keys.shape[1]):
                 keys[end, w] = keys[cell, w]

@@ -7,15 +7,9 @@ import numpy as np
 from flamematch.core.protocols import NewMatches
 from flamematch.core.record import Step
 from flamematch.engines.bit.hashing import Hasher, Partitions
-from flamematch.engines.bit.merging import (
-    IN_GROUP,
-    Cells,
-    dissolve_small_groups,
-    find_leaders,
-    resolve_merged,
-    settle,
-)
+from flamematch.engines.bit.merging import IN_GROUP, Cells, find_leaders, resolve_merged, settle
 from flamematch.engines.bit.packing import PackedRows
+from flamematch.engines.bit.replacing import count_new, list_members, merge_cells, number_groups
 from flamematch.engines.bit.sweep import N_BYTES, KeyBits, sweep
 from flamematch.engines.bit.workers import Workers
 
@@ -50,6 +44,10 @@ class Pool:
         self.n_groups: list[int] = []  # by level
         self._next_group = 0
         self.members: list[np.ndarray] = []  # with replacement: [group or row, membership], a level at a time
+        self._unmerged: np.ndarray | None = None  # the latest level's marks
+        if replaces:
+            self._sizes = np.ones(len(rows), np.int32)  # by cell: its units, matched or not
+            self._cell_of = np.arange(len(rows), dtype=np.uint32)  # by eligible row
 
         self._owners = np.zeros(64 * layout.n_words, np.int32)  # the covariate whose top bit this is
         tops = layout.shifts + layout.widths - 1
@@ -59,41 +57,85 @@ class Pool:
         self._sameness = np.array([covariate.sameness for covariate in packed.plan.covariates])
 
     def match(self, step: Step) -> NewMatches:
-        keys, arms, _, rows = cells = self._cells
-        n, mask, workers = len(rows), self._layout.mask(step.kept), self._workers
+        keys, arms, _, _ = cells = self._cells
+        n, mask, workers = len(arms), self._layout.mask(step.kept), self._workers
         if keys.shape[1] > len(mask):
             mask = np.append(mask, _ALL_BITS << np.uint64(step.halvings))
         hashes = self._hasher.hash(keys, mask, np.empty((0, len(mask)), np.uint64))
-        parts = self._hasher.deal(hashes, arms, _ALL_BITS)
-        leaders, marks, row_groups = self._leaders, np.zeros(n, np.uint8), self._row_groups
+        parts, marks = self._hasher.deal(hashes, arms, _ALL_BITS), np.zeros(n, np.uint8)
         workers.map(
-            lambda span: find_leaders(cells, mask, parts, span, self._merges, leaders, marks, row_groups),
+            lambda span: find_leaders(
+                cells=cells,
+                mask=mask,
+                parts=parts,
+                part_span=span,
+                merges=self._merges and not self._replaces,
+                leaders=self._leaders,
+                marks=marks,
+                row_groups=self._row_groups,
+            ),
             workers.spans(parts.n_partitions, n, each=4),
             n,
         )
-        if step.least > 1:
-            dissolve_small_groups(arms, step.least, leaders, marks)
+        new = self._group_and_keep(marks, step.least) if self._replaces else self._group_and_remove(marks)
+        self.n_groups.append(new.groups)
+        self._next_group += new.groups
+        return new
+
+    def _group_and_remove(self, marks: np.ndarray) -> NewMatches:
+        cells, leaders, n, workers = self._cells, self._leaders, len(marks), self._workers
         firsts = np.flatnonzero(marks == IN_GROUP)
-        self.n_groups.append(len(firsts))
         if len(firsts) == 0 and not (self._merges and marks.any()):
             return NewMatches(0, 0, 0)
-
         leaders[firsts] = np.arange(self._next_group, self._next_group + len(firsts))
-        self._next_group += len(firsts)
         spans = workers.spans(n, n)
         settled = workers.map(
-            lambda span: settle(cells, span, self._replaces, leaders, marks, row_groups), spans, n
+            lambda span: settle(cells, span, leaders=leaders, marks=marks, row_groups=self._row_groups),
+            spans,
+            n,
         )
         ends, treated, control = zip(*settled, strict=True)
-        if self._replaces:
-            grouped = np.flatnonzero(marks == IN_GROUP)
-            self.members.append(np.array([leaders[grouped], rows[grouped]], np.int32))
-        else:
-            runs = [(start, end) for (start, _), end in zip(spans, ends, strict=True)]
-            self._cells = Cells(*workers.map(lambda array: _joined(array, runs), cells, n))
+        runs = [(start, end) for (start, _), end in zip(spans, ends, strict=True)]
+        self._cells = Cells(*workers.map(lambda array: _joined(array, runs), cells, n))
         return NewMatches(sum(treated), sum(control), len(firsts))
 
+    def _group_and_keep(self, marks: np.ndarray, least: int) -> NewMatches:
+        cells, groups = self._cells, np.empty(len(marks), np.int32)
+        n_groups, n_members = number_groups(
+            arms=cells.arms,
+            sizes=self._sizes,
+            leaders=self._leaders,
+            marks=marks,
+            least=least,
+            first_group=self._next_group,
+            groups=groups,
+        )
+        new = NewMatches(*count_new(cells, groups), n_groups)
+        if n_groups:
+            self.members.append(members := np.empty((2, n_members), np.int32))
+            list_members(
+                rows=cells.rows,
+                cell_of=self._cell_of,
+                groups=groups,
+                members=members,
+                row_groups=self._row_groups,
+            )
+        self._unmerged = marks
+        if self._merges:
+            self._merge_latest()
+        return new
+
+    def _merge_latest(self) -> None:
+        """With replacement, merge the cells that agreed at the latest level."""
+        cells, marks, self._unmerged = self._cells, self._unmerged, None
+        if marks is not None and marks.any():
+            end = merge_cells(
+                cells, sizes=self._sizes, leaders=self._leaders, marks=marks, cell_of=self._cell_of
+            )
+            self._cells = Cells(cells.keys[:end], cells.arms[:end], cells.unmatched[:end], cells.rows)
+
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
+        self._merge_latest()  # in the hybrid too, no later set reaches outside this one
         layout, chosen = self._layout, np.array(candidates)
         keys, arms, unmatched, _ = self._cells
         byte_of = np.full(len(layout.widths), -1)

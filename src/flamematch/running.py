@@ -61,7 +61,9 @@ def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[Erro
     if _model_name(options.model) != "ridge":
         from flamematch.models.cross_validated import CrossValidatedModel
 
-        model = CrossValidatedModel(options.model, features, *engine.holdout_rows(), options.seed)
+        model = CrossValidatedModel(
+            options.model, features, *engine.holdout_rows(), options.seed, options.progress
+        )
     rows = [moments.n for moments in arms]
     return model, HoldoutFit(
         model.pe_none, model.pe_all, model.pe_unseen, ridge.effects, ridge.uncertainty, rows, features.pooled

@@ -58,6 +58,17 @@ def test_flame_follows_the_rules_with_keys_of_several_words(n_covariates, words)
     assert result.groups["level"].nunique() > 4
 
 
+@pytest.mark.parametrize("rows", [40, 400])
+def test_a_large_ridge_follows_the_rules(monkeypatch, rows):
+    """With more features than rows and with fewer, and a covariate that repeats another."""
+    monkeypatch.setattr("flamematch.models.ridge._LARGE", 0)
+    monkeypatch.setattr("flamematch.models.contrasts._MOST_AT_ONCE", 0)
+    monkeypatch.setattr("flamematch.models.downdating._BAND", 16)
+    tables = clustered(np.random.default_rng(rows), rows, [2, 2, 70, 30, 1, 25, 3, 40], change=0.7)
+    data, holdout = (table.assign(x0=table["x3"]) for table in tables)
+    assert len(assert_same_as_plain(data, holdout, C=0.1, epsilon=math.inf).dropped) > 4
+
+
 def check_every_count(monkeypatch, data):
     """Make each answer of the engine pass a group-by, and count those that were not all zero."""
     would_match, checked = BitEngine.would_match, []
@@ -89,13 +100,17 @@ def check_every_count(monkeypatch, data):
     sizes=st.sampled_from([[2] * 14, [200, 150, 3], [9] * 5, [3] * 20, [2] * 140, [17] * 30]),
     replace=st.booleans(),
     is_hash_poor=st.booleans(),
+    many_words=st.sampled_from([2, 16]),
 )
-def test_one_sweep_counts_what_a_group_by_for_each_candidate_counts(seed, sizes, replace, is_hash_poor):
+def test_one_sweep_counts_what_a_group_by_for_each_candidate_counts(
+    seed, sizes, replace, is_hash_poor, many_words
+):
     """On several threads and partitions, and also with a hash under which most keys collide."""
     data, holdout = clustered(np.random.default_rng(seed), 1_500, sizes, change=min(3 / len(sizes), 0.8))
     with pytest.MonkeyPatch.context() as monkeypatch:
         monkeypatch.setattr(workers, "LEAST_ROWS_TO_SHARE", 0)
         monkeypatch.setattr(hashing, "_PARTITION_SIZE", 400)
+        monkeypatch.setattr("flamematch.engines.bit.pool._MANY_WORDS", many_words)
         if is_hash_poor:
             start = Pool.__init__
 

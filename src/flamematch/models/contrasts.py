@@ -5,6 +5,8 @@ A ridge's intercept is free, so a covariate's coefficients sum to 0, and the fit
 
 import numpy as np
 
+_MOST_AT_ONCE = 500
+
 
 class Contrasts:
     """For each covariate, the reflection that sends the constant to its first indicator, which is left out."""
@@ -20,6 +22,17 @@ class Contrasts:
         totals = np.add.reduceat(by_feature, self._firsts, axis=-1)
         shared = (totals / self._roots + by_feature[..., self._firsts]) / (self._roots + 1)
         return by_feature.take(self._others, axis=-1) - np.repeat(shared, self._sizes - 1, axis=-1)
+
+    def reduce_both(self, by_pair: np.ndarray) -> np.ndarray:
+        """Along both axes. A large matrix goes a covariate's rows at a time, which stay in cache."""
+        if self.count < _MOST_AT_ONCE:
+            return self.reduce(self.reduce(by_pair).T)
+        reduced = np.empty((self.count, self.count))
+        for j, (first, size, root) in enumerate(zip(self._firsts, self._sizes, self._roots, strict=True)):
+            rows = by_pair[first : first + size]
+            shared = (rows.sum(axis=0) / root + rows[0]) / (root + 1)
+            reduced[first - j : first - j + size - 1] = self.reduce(rows[1:] - shared)
+        return reduced
 
     def expand(self, by_contrast: np.ndarray) -> np.ndarray:
         by_feature = np.zeros(self._sizes.sum())

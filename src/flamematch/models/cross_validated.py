@@ -10,11 +10,13 @@ from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import KFold, cross_val_predict
+from tqdm import tqdm
 
 from flamematch.errors import InputError
 from flamematch.models.basis import Block, design
 from flamematch.models.boosting import FOLDS
 from flamematch.models.features import Features
+from flamematch.models.indicator_boosting import MOST_ROWS, predict_boosted
 from flamematch.models.ridge import PENALTIES
 from flamematch.models.stacking import Outcomes, Training
 
@@ -80,10 +82,12 @@ class CrossValidatedModel:
         treated: np.ndarray,
         outcome: np.ndarray,
         seed: int,
+        progress: bool = False,
     ) -> None:
-        self._regressor = seeded_regressor(model, seed)
+        self._regressor, self._is_boosting = seeded_regressor(model, seed), model == "boosting"
+        self._progress = progress
         self._owners = np.repeat(np.arange(len(features.sizes)), features.sizes)
-        self._dropped: list[int] = []
+        self._kept = list(range(len(features.sizes)))
         self._arms = []
         for arm, word in enumerate(("control", "treated")):
             rows = np.flatnonzero(treated == arm)
@@ -91,32 +95,42 @@ class CrossValidatedModel:
                 raise InputError(
                     f"model needs {FOLDS} {word} rows in the holdout to cross-validate, not {len(rows)}."
                 )
-            rows = rows[
-                np.lexsort((*codes[rows].T, outcome[rows]))
-            ]  # so that row order never changes the folds
-            indicators = np.zeros((len(rows), len(self._owners)), bool)
-            for j, by_code in enumerate(features.by_code):
-                indicators[np.arange(len(rows)), by_code[codes[rows, j]]] = True
-            self._arms.append((indicators, outcome[rows]))
+            # Sorted, so that row order never changes the folds.
+            rows = rows[np.lexsort((*codes[rows].T, outcome[rows]))]
+            held = np.column_stack([by_code[codes[rows, j]] for j, by_code in enumerate(features.by_code)])
+            self._arms.append((held, outcome[rows]))
         self._folds = KFold(FOLDS, shuffle=True, random_state=seed % 2**32)
-        self.pe_none = self._pe(DummyRegressor(), ())
-        self.pe_all = self.pe_unseen = self._pe(self._regressor, ())
+        self.pe_none = self._pe([])
+        self.pe_all = self.pe_unseen = self._pe(self._kept)
 
-    def pe_without(self, sets: Sequence[Sequence[int]]) -> np.ndarray:
-        return np.array([self._pe(self._regressor, covariates) for covariates in sets])
+    def pe_without(self, sets: np.ndarray) -> np.ndarray:
+        shown = tqdm(sets, "Fitting the model", unit=" sets", leave=False, disable=not self._progress)
+        return np.array([self._pe([j for j in self._kept if j not in gone]) for gone in shown])
 
     def drop(self, covariate: int) -> None:
-        self._dropped.append(covariate)
+        self._kept.remove(covariate)
 
-    def _pe(self, regressor: Any, without: Sequence[int]) -> float:
-        columns = ~np.isin(self._owners, [*self._dropped, *without])
-        pe = 0.0
-        for indicators, outcome in self._arms:
-            try:
-                predicted = cross_val_predict(
-                    regressor, indicators[:, columns].astype(float), outcome, cv=self._folds
-                )
-            except ValueError as error:
-                raise InputError(f"model could not be fitted to the holdout: {error}") from error
-            pe += float(np.mean((predicted.ravel() - outcome) ** 2))
-        return pe
+    def _pe(self, covariates: list[int]) -> float:
+        return sum(
+            float(np.mean((self._predict(held, outcome, covariates) - outcome) ** 2))
+            for held, outcome in self._arms
+        )
+
+    def _predict(self, held: np.ndarray, outcome: np.ndarray, covariates: list[int]) -> np.ndarray:
+        """Each row from the other folds. `held[row, covariate]` is the feature that it has."""
+        n = len(outcome)
+        if covariates and self._is_boosting and n - n // FOLDS <= MOST_ROWS:
+            predicted = np.empty(n)
+            for _, unseen in self._folds.split(outcome):
+                is_training = np.ones(n, bool)
+                is_training[unseen] = False
+                predicted[unseen] = predict_boosted(held[:, covariates], outcome, is_training)[unseen]
+            return predicted
+        indicators = np.zeros((n, len(self._owners)), bool)
+        np.put_along_axis(indicators, held, True, axis=1)
+        matrix = indicators[:, np.isin(self._owners, covariates) if covariates else [0]].astype(float)
+        regressor = self._regressor if covariates else DummyRegressor()
+        try:
+            return cross_val_predict(regressor, matrix, outcome, cv=self._folds).ravel()
+        except ValueError as error:
+            raise InputError(f"model could not be fitted to the holdout: {error}") from error

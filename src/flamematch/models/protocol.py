@@ -1,6 +1,5 @@
 """What the search asks of an error model."""
 
-from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -21,7 +20,7 @@ class ErrorModel(Protocol):
     def pe_unseen(self) -> float:
         """An estimate of the PE with every covariate on rows that the model was not fitted to."""
 
-    def pe_without(self, sets: Sequence[Sequence[int]]) -> np.ndarray:
-        """For each set of covariates, the PE if it too were dropped."""
+    def pe_without(self, sets: np.ndarray) -> np.ndarray:
+        """For each row of covariates, the PE if they too were dropped."""
 
     def drop(self, covariate: int) -> None: ...

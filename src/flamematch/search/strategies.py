@@ -72,10 +72,11 @@ class Learner:
 
     def flame(self, levels: float = math.inf) -> Strategy:
         """Drop, one at a time, the feasible covariate with the largest C x BF - PE."""
+        droppable = np.array(self.droppable, np.int64)
         while levels > 0:
             if len(self.kept) == 1 or not self.droppable:
                 yield self._nothing_left()
-            pes = self.model.pe_without([(j,) for j in self.droppable])
+            pes = self.model.pe_without(droppable[:, None])
             lowest = float(pes.min())
             if not self.tradeoff.admits(lowest, self.unmatched.treated_share):
                 yield self._too_costly([self.droppable[int(pes.argmin())]], lowest)
@@ -83,11 +84,12 @@ class Learner:
             in_reach = min(
                 self.tradeoff.highest_pe, lowest + 2 * self.tradeoff.C + 2 * self.tradeoff.rounding
             )
-            contenders = np.flatnonzero(pes <= in_reach).tolist()
-            choice = contenders[self._best([self.droppable[c] for c in contenders], pes[contenders])]
-            dropped = self.droppable.pop(choice)
+            contenders = np.flatnonzero(pes <= in_reach)
+            choice = contenders[self._best(droppable[contenders].tolist(), pes[contenders])]
+            dropped, droppable = self.droppable.pop(choice), np.delete(droppable, choice)
             self.model.drop(dropped)
-            self.kept = tuple(j for j in self.kept if j != dropped)
+            place = self.kept.index(dropped)
+            self.kept = self.kept[:place] + self.kept[place + 1 :]
             levels -= 1
             yield Step(self.kept, (dropped,), float(pes[choice]))
 
@@ -104,7 +106,8 @@ class Learner:
                     n_tried_parents[child] = n_tried_parents.get(child, 0) + 1
                     if n_tried_parents[child] == len(child):
                         ready.append(child)
-            for child, pe in zip(ready, self.model.pe_without(ready).tolist() if ready else (), strict=True):
+            pes = self.model.pe_without(np.array(ready, np.int64)).tolist() if ready else []
+            for child, pe in zip(ready, pes, strict=True):
                 # PEs that are equal up to rounding go to the larger set, and then to the leftmost columns.
                 heapq.heappush(waiting, (round(pe / (self.tradeoff.rounding or 1)), len(child), child, pe))
             if not waiting:

@@ -10,6 +10,7 @@ from flamematch.engines.bit.packing import PackedRows
 from flamematch.engines.bit.workers import Workers
 
 _BLOCK = 8_192  # rows whose bit sets stay in cache
+_BAND = 64  # features that are mirrored at a time, for the same reason
 
 
 @kernel
@@ -65,7 +66,10 @@ def holdout_moments(
             block = slice(start, start + _BLOCK)
             keys = rows.keys.take(members[block], axis=0)
             _add_block(keys, residuals[block], *places, table, starts, pair_counts, outcome_sums)
-        pair_counts += np.tril(pair_counts, -1).T
+        for start in range(0, n_features, _BAND):
+            band, stop = slice(start, start + _BAND), start + _BAND
+            pair_counts[band, band] += np.tril(pair_counts[band, band], -1).T
+            pair_counts[band, stop:] = pair_counts[stop:, band].T
         return Moments(len(members), pair_counts, outcome_sums, float(np.square(residuals).sum()))
 
     control, treated = workers.map(of_arm, (0, 1), int(np.count_nonzero(held_out)))

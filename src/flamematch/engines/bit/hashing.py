@@ -66,8 +66,9 @@ def _hash(
 ) -> None:
     # A block of rows at a time and a word at a time, so that the inner loops are vectorised.
     word, sums = np.empty(_BLOCK, np.uint64), np.empty((len(byte_masks), _BLOCK), np.uint64)
-    for start in range(0, len(hashes), _BLOCK):
-        block, block_keys = hashes[start : start + _BLOCK], keys[start : start + _BLOCK]
+    step = _BLOCK if len(whole) <= 8 else _BLOCK // 4  # a block's keys must stay in the nearest cache
+    for start in range(0, len(hashes), step):
+        block, block_keys = hashes[start : start + step], keys[start : start + step]
         for w in range(len(whole)):
             factor, carried = factors[w], np.uint64(0) - np.uint64(w > 0)  # the first word starts from 0
             mask = whole[w]
@@ -78,7 +79,7 @@ def _hash(
                 block[i] = mixed ^ (mixed >> np.uint64(32))
             for byte in range(len(byte_masks)):
                 mask = byte_masks[byte, w]
-                for i in range(len(block)):
+                for i in range(len(block) if mask or w == 0 else 0):
                     sums[byte, i] = (sums[byte, i] & carried) + (word[i] & mask) * factor
         for byte in range(len(byte_masks)):
             for i in range(len(block)):

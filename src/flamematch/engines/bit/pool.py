@@ -17,6 +17,7 @@ _ALL_BITS = ~np.uint64(0)
 _LOW_BYTES = np.uint64(2**32 - 1)
 # Candidates take the signature's bytes in this order, most varied first, so that each quarter tells cells apart.
 _BYTE_TURNS = np.array([0, 4, 6, 2, 3, 7, 5, 1, 1, 5, 7, 3, 2, 6, 4, 0])
+_MANY_WORDS = 16
 
 
 class Pool:
@@ -139,9 +140,12 @@ class Pool:
         layout, chosen = self._layout, np.array(candidates)
         keys, arms, unmatched, _ = self._cells
         byte_of = np.full(len(layout.widths), -1)
-        byte_of[chosen[self._sameness[chosen].argsort()]] = _BYTE_TURNS.take(
-            np.arange(len(chosen)), mode="wrap"
-        )
+        words = np.unique(layout.words[chosen]) if layout.n_words >= _MANY_WORDS else ()
+        if len(words) >= _MANY_WORDS:  # whole words take turns, so that each is hashed into one byte alone
+            byte_of[chosen] = _BYTE_TURNS.take(np.searchsorted(words, layout.words[chosen]), mode="wrap")
+        else:
+            most_varied_first = chosen[self._sameness[chosen].argsort()]
+            byte_of[most_varied_first] = _BYTE_TURNS.take(np.arange(len(chosen)), mode="wrap")
         byte_masks = np.zeros((N_BYTES, layout.n_words), np.uint64)
         np.add.at(byte_masks, (byte_of[chosen], layout.words[chosen]), layout.fields[chosen])
         mask = layout.mask(kept)

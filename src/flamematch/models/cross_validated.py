@@ -14,11 +14,11 @@ from tqdm import tqdm
 
 from flamematch.errors import InputError
 from flamematch.models.basis import Block, design
-from flamematch.models.boosting import FOLDS
 from flamematch.models.features import Features
 from flamematch.models.indicator_boosting import MOST_ROWS, predict_boosted
 from flamematch.models.ridge import PENALTIES
-from flamematch.models.stacking import Outcomes, Training
+from flamematch.models.stacking import Outcomes
+from flamematch.models.training import FOLDS, Training
 
 
 def seeded_regressor(model: Any, seed: int) -> Any:
@@ -48,7 +48,7 @@ def cross_fit(
 
     The model is given standardised numbers, with an indicator for each category and for each column's gaps.
     """
-    matrix, _, treated, outcome, folds = training
+    matrix, _, treated, outcome, folds, *_ = training
     if np.bincount(treated).min() < FOLDS:
         raise InputError(f"model needs {FOLDS} rows in each arm to be cross-fitted. Leave it out.")
     blocks = [block for block in blocks if block.kind != "curve"]

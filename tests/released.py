@@ -57,7 +57,7 @@ def answers(case, engine):
         flamematch.match(data, treatment, outcome, engine=engine, **options) as result,
         warnings.catch_warnings(),
     ):
-        warnings.filterwarnings("ignore", "The effects by")
+        warnings.filterwarnings("ignore", "The effects by|Your column")
         found = {"dropped": result.dropped, "stop_reason": result.stop_reason}
         found["groups"] = result.units["group"].fillna(-1).tolist()
         found["levels"] = _numbers(result.levels.drop(columns="dropped"))
@@ -90,7 +90,7 @@ def assert_same_answers(found, expected):
             assert found[name] == values
             continue
         ours, theirs = np.array([found[name], values], float)
-        if is_binary and "measure" in name:
+        if is_binary and "{" in name:
             ours, theirs = _without_widening(ours, theirs)
         # The adjustment's variance passes through single precision, whose last digit depends on the processor.
         np.testing.assert_allclose(ours, theirs, 1e-7, 1e-6 if "adjust" in name else 1e-9, err_msg=name)

@@ -67,7 +67,7 @@ def _fit_error_model(engine: Engine, plan: Plan, options: Options) -> tuple[Erro
     if _model_name(options.model) != "ridge":
         from flamematch.models.cross_validated import CrossValidatedModel
 
-        model = CrossValidatedModel(options.model, features, *held_rows()[:3], options.seed, options.progress)
+        model = CrossValidatedModel(options.model, features, *held_rows(), options.seed, options.progress)
     rows = [moments.n for moments in arms]
     return model, HoldoutFit(
         model.pe_none, model.pe_all, model.pe_unseen, ridge.effects, ridge.uncertainty, rows, features.pooled

@@ -137,6 +137,11 @@ def _adjusted_means(sample: MatchedSample, estimand: str, by: int | None) -> dic
         held(sample.matches.units.sum_by([UNIT], outcome=OUTCOME - fitted)) as residuals,
         held(sample.revised(lambda rows: rows.join(residuals))) as adjusted,
     ):
-        return {
-            k: replace(m, model_variance=variance) for k, m in _means(adjusted, estimand, False, by).items()
-        }
+        corrected = _means(adjusted, estimand, False, by)
+    found = {}
+    for k, plain in _means(sample, estimand, False, by).items():
+        # Both means of the residuals move alike, so that the arm described has its own mean again.
+        means = corrected[k]
+        shift = float(shares @ (plain.treated - means.treated, plain.control - means.control))
+        found[k] = replace(means, treated=means.treated + shift, control=means.control + shift, model_variance=variance)
+    return found

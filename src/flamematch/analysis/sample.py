@@ -82,11 +82,14 @@ class MatchedSample:
     @cached_property
     def partner_weights(self) -> Relation:
         members, scoring = self.matches.members, self.record.scoring
-        if scoring is None or scoring.tilts is None:
+        if scoring is None or (scoring.tilts is None and not self.record.plan.is_weighted):
             return self.share_out(members.join(self.group_sums), ONE, TOTALS)
-        tilt = SAMPLE_ROW.look_up(scoring.tilts.tolist())
-        with held(self.sums_by(members, [GROUP], tilt)) as tilts:
-            return self.share_out(members.join(tilts), tilt, SUMS)
+        claim = ONE if scoring.tilts is None else SAMPLE_ROW.look_up(scoring.tilts.tolist())
+        if self.record.plan.is_weighted:
+            members = members.join(self.group_sums).assign(share=SAMPLING_WEIGHT / of_own_arm(TOTALS))
+            claim *= unshrinking(column("share"))
+        with held(self.sums_by(members, [GROUP], claim)) as claims:
+            return self.share_out(members.join(claims), claim, SUMS)
 
     @property
     def weighted_units(self) -> Relation:
@@ -152,6 +155,11 @@ def group_squares(members: Relation, keys: Sequence[Term], outcome: Term, sums: 
     """With the sums, gives `VARIANCES`."""
     squares = (outcome - of_own_arm(MEANS)) ** 2
     return members.join(sums).sum_by(keys, squares_0=IN_ARM[0] * squares, squares_1=IN_ARM[1] * squares)
+
+
+def unshrinking(share: Any) -> Any:
+    """A heavy unit swells its own group's total, and so gets too little. This factor undoes that, to first order."""
+    return share + 1
 
 
 def of_own_arm(pair: Sequence[Term]) -> Term:

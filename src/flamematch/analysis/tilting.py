@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import minimize
 
-from flamematch.analysis.sample import MatchedSample
+from flamematch.analysis.sample import MatchedSample, unshrinking
 from flamematch.analysis.tables import joined
 from flamematch.core.terms import GROUP, IS_OWN, SAMPLE_ROW
 
@@ -73,12 +73,15 @@ def _tilt(
     variances = np.maximum(described @ features.power(2) - goal**2, overall / 4)
     scales = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
 
+    claims = sampling_weights[partners]
+    claims = claims * unshrinking(claims / np.bincount(groups, claims)[groups])
+
     def tilts_of(halves: np.ndarray) -> np.ndarray:
         return np.exp(np.clip(features @ (scales * (halves[:width] - halves[width:])), -100, 100))
 
     def objective(halves: np.ndarray) -> tuple[float, np.ndarray]:
         """b is the difference of two halves that are not negative, which makes the tolerance a smooth term."""
-        b, tilts = halves[:width] - halves[width:], (sampling_weights * tilts_of(halves))[partners]
+        b, tilts = halves[:width] - halves[width:], claims * tilts_of(halves)[partners]
         totals = np.bincount(groups, tilts)
         weights = np.bincount(partners, tilts * (shares / totals)[groups], n)
         value = (

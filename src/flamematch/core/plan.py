@@ -22,7 +22,9 @@ class Covariate:
     null_code: int  # the code that NULL and NaN get
     missing_code: int | None  # the last code, if it stands for a missing value
     is_date: bool = False
-    numerals: Mapping[Any, float] | None = None  # of a binned column of text or objects: the number that each means
+    numerals: Mapping[Any, float] | None = (
+        None  # of a binned column of text or objects: the number that each means
+    )
 
     @property
     def size(self) -> int:

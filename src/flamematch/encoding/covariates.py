@@ -245,7 +245,9 @@ class CovariatePlanner:
         shares = np.bincount(np.searchsorted(edges, sketch), minlength=len(edges) + 1) / len(sketch)
         lookup = meant = None
         if numerals:
-            meant = {raw: float(_as_number(label)) for raw, label in numerals.label_of.items() if label is not None}
+            meant = {
+                raw: float(_as_number(label)) for raw, label in numerals.label_of.items() if label is not None
+            }
             numbers = [meant.get(raw, np.nan) for raw in numerals.label_of]
             codes = np.searchsorted(edges, numbers).tolist()
             pairs = zip(numerals.label_of.items(), codes, strict=True)

@@ -1,15 +1,16 @@
 """Any scikit-learn regressor, cross-validated within each arm: for PE, or to predict each unit's outcomes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import RidgeCV
-from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.model_selection import KFold
+from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
 from flamematch.errors import InputError
@@ -48,15 +49,21 @@ def cross_fit(
 
     The model is given standardised numbers, with an indicator for each category and for each column's gaps.
     """
-    matrix, _, treated, outcome, folds, *_ = training
-    if np.bincount(treated).min() < FOLDS:
-        raise InputError(f"model needs {FOLDS} rows in each arm to be cross-fitted. Leave it out.")
+    matrix, _, treated, outcome, folds, weights, _ = training
+    if min(len(set(folds[treated == arm])) for arm in (0, 1)) < FOLDS:
+        raise InputError(
+            f"model needs {FOLDS} rows, or clusters, in each arm to be cross-fitted. Leave it out."
+        )
+    regressor = seeded_regressor(model, seed)
     blocks = [block for block in blocks if block.kind != "curve"]
     features, predictions, predictors = design(blocks, matrix), np.zeros((2, len(matrix))), []
     try:
         for k in range(FOLDS):
             arms = [(folds != k) & (treated == arm) for arm in (0, 1)]
-            fitted = [seeded_regressor(model, seed).fit(features[rows], outcome[rows]) for rows in arms]
+            fitted = [
+                _fitted(regressor, features[r], outcome[r], weights[r] if np.ptp(weights) else None)
+                for r in arms
+            ]
             predictors.append(partial(_predict_arms, fitted, blocks))
             predictions[:, folds == k] = predictors[-1](matrix[folds == k]).cross_fitted
     except (TypeError, ValueError) as error:
@@ -73,6 +80,33 @@ def _outcomes(by_arm: np.ndarray) -> Outcomes:
     return Outcomes(by_arm, by_arm[1] - by_arm[0], by_arm[0])
 
 
+def _fitted(regressor: Any, features: np.ndarray, outcome: np.ndarray, weights: np.ndarray | None) -> Any:
+    """A fitted copy. One that takes no weights counts its rows alike."""
+    if weights is None or not has_fit_parameter(regressor, "sample_weight"):
+        return clone(regressor).fit(features, outcome)
+    return clone(regressor).fit(features, outcome, sample_weight=weights / weights.mean())
+
+
+def _folds(clusters: np.ndarray, seed: int, arm: str) -> np.ndarray:
+    distinct, places = np.unique(clusters, return_inverse=True)
+    if len(distinct) < 2:
+        raise InputError(
+            f"model needs two {arm} clusters in the holdout to cross-validate. Give a larger `holdout`."
+        )
+    folds = np.zeros(len(distinct), np.intp)
+    splitter = KFold(min(FOLDS, len(distinct)), shuffle=True, random_state=seed % 2**32)
+    for k, (_, unseen) in enumerate(splitter.split(distinct)):
+        folds[unseen] = k
+    return folds[places]
+
+
+class _Arm(NamedTuple):
+    held: np.ndarray  # [row, covariate]: the feature that it has
+    outcome: np.ndarray
+    weights: np.ndarray | None
+    folds: np.ndarray
+
+
 class CrossValidatedModel:
     def __init__(
         self,
@@ -81,6 +115,7 @@ class CrossValidatedModel:
         codes: np.ndarray,
         treated: np.ndarray,
         outcome: np.ndarray,
+        carried: Mapping[str, np.ndarray],
         seed: int,
         progress: bool = False,
     ) -> None:
@@ -96,10 +131,13 @@ class CrossValidatedModel:
                     f"model needs {FOLDS} {word} rows in the holdout to cross-validate, not {len(rows)}."
                 )
             # Sorted, so that row order never changes the folds.
-            rows = rows[np.lexsort((*codes[rows].T, outcome[rows]))]
+            rows = rows[np.lexsort((*(c[rows] for c in carried.values()), *codes[rows].T, outcome[rows]))]
             held = np.column_stack([by_code[codes[rows, j]] for j, by_code in enumerate(features.by_code)])
-            self._arms.append((held, outcome[rows]))
-        self._folds = KFold(FOLDS, shuffle=True, random_state=seed % 2**32)
+            weights = carried["sampling_weight"][rows] if "sampling_weight" in carried else None
+            folds = _folds(
+                carried["cluster"][rows] if "cluster" in carried else np.arange(len(rows)), seed, word
+            )
+            self._arms.append(_Arm(held, outcome[rows], weights, folds))
         self.pe_none = self._pe([])
         self.pe_all = self.pe_unseen = self._pe(self._kept)
 
@@ -111,26 +149,26 @@ class CrossValidatedModel:
         self._kept.remove(covariate)
 
     def _pe(self, covariates: list[int]) -> float:
-        return sum(
-            float(np.mean((self._predict(held, outcome, covariates) - outcome) ** 2))
-            for held, outcome in self._arms
-        )
+        errors = ((self._predict(arm, covariates) - arm.outcome, arm.weights) for arm in self._arms)
+        return sum(float(np.average(error**2, weights=weights)) for error, weights in errors)
 
-    def _predict(self, held: np.ndarray, outcome: np.ndarray, covariates: list[int]) -> np.ndarray:
-        """Each row from the other folds. `held[row, covariate]` is the feature that it has."""
+    def _predict(self, arm: _Arm, covariates: list[int]) -> np.ndarray:
+        """Each row from the other folds."""
+        held, outcome, weights, folds = arm
         n = len(outcome)
-        if covariates and self._is_boosting and n - n // FOLDS <= MOST_ROWS:
-            predicted = np.empty(n)
-            for _, unseen in self._folds.split(outcome):
-                is_training = np.ones(n, bool)
-                is_training[unseen] = False
-                predicted[unseen] = predict_boosted(held[:, covariates], outcome, is_training)[unseen]
+        predicted, splits = np.empty(n), [folds == k for k in range(folds.max() + 1)]
+        if covariates and self._is_boosting and weights is None and n - np.bincount(folds).min() <= MOST_ROWS:
+            for unseen in splits:
+                predicted[unseen] = predict_boosted(held[:, covariates], outcome, ~unseen)[unseen]
             return predicted
         indicators = np.zeros((n, len(self._owners)), bool)
         np.put_along_axis(indicators, held, True, axis=1)
         matrix = indicators[:, np.isin(self._owners, covariates) if covariates else [0]].astype(float)
         regressor = self._regressor if covariates else DummyRegressor()
         try:
-            return cross_val_predict(regressor, matrix, outcome, cv=self._folds).ravel()
+            for unseen in splits:
+                seen = matrix[~unseen], outcome[~unseen], None if weights is None else weights[~unseen]
+                predicted[unseen] = np.ravel(_fitted(regressor, *seen).predict(matrix[unseen]))
         except ValueError as error:
             raise InputError(f"model could not be fitted to the holdout: {error}") from error
+        return predicted

@@ -22,7 +22,9 @@ from flamematch.models.training import Training, draw_folds
 
 _POOR_OVERLAP, _HOPELESS_OVERLAP = 0.5, 0.05
 _WORTHWHILE_GAIN = 1.5  # in overlap, as a ratio
-_LEAST_WITHIN_ARMS = 20  # a standardised covariate's sum of squares: five rows that break an even split give this
+_LEAST_WITHIN_ARMS = (
+    20  # a standardised covariate's sum of squares: five rows that break an even split give this
+)
 _DIGITS = 7  # of a standardised score: equal rows must share a stratum, whatever batch they came in
 
 
@@ -118,7 +120,11 @@ def fit_scores(
 
     importance = np.bincount(owners, fit.importance, len(plan.covariates)) * bool(scale)
     is_relevant = importance > fit.noise * 2 * math.log(worth) / worth
-    kept = {*np.flatnonzero(is_relevant), *plan.exact, *(owners[b.column] for b in blocks if _splits_arms(b, training))}
+    kept = {
+        *np.flatnonzero(is_relevant),
+        *plan.exact,
+        *(owners[b.column] for b in blocks if _splits_arms(b, training)),
+    }
     needed = [block for block in blocks if owners[block.column] in kept]
     treatment, instruments = treatment_job.result(), []
     if narrower := _without_instruments(training, needed, treatment):

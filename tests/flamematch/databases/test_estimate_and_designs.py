@@ -24,7 +24,10 @@ def assert_same_units(found, expected):
 
 @on("duckdb", "postgresql")
 def test_estimate_agrees_on_an_awkward_table(engine, tmp_path):
-    arguments, options = (awkward_table().assign(text=lambda rows: rows["pos"].round(2).astype(str)), "Treated?", "y"), {"id_column": "Key", "exact": "order by"}
+    arguments, options = (
+        (awkward_table().assign(text=lambda rows: rows["pos"].round(2).astype(str)), "Treated?", "y"),
+        {"id_column": "Key", "exact": "order by"},
+    )
     expected = flamematch.estimate(*arguments, **options)
     with flamematch.estimate(*arguments, engine=engine, **options) as found:
         assert_same_units(found, expected)

@@ -58,7 +58,10 @@ class Coder:
         """It also has pos, vj for each numbered covariate j, draw if asked or to draw a holdout, and maybe id."""
         draws = always_draws or self._plan.holdout_share is not None
         db, source, plan = self._db, self._source, self._plan
-        extras = {f"v{j}": self._numbered(plan.covariates[j].name, plan.covariates[j].numerals) for j in plan.numbered}
+        extras = {
+            f"v{j}": self._numbered(plan.covariates[j].name, plan.covariates[j].numerals)
+            for j in plan.numbered
+        }
         if source.has_positions:
             extras["id" if source.has_gaps else "pos"] = "pos"
         else:
@@ -88,9 +91,15 @@ class Coder:
         plan, layout = self._plan, self._layout
         coded = {
             "t": f"CAST({self._recode(plan.treatment.name, plan.treatment.lookup, -1)} AS SMALLINT)",
-            "y": self._numbered(plan.outcome.name, plan.outcome.lookup) if plan.has_outcome else self._db.as_double("0"),
+            "y": self._numbered(plan.outcome.name, plan.outcome.lookup)
+            if plan.has_outcome
+            else self._db.as_double("0"),
         }
-        carried = {role: self._numbered(c.name, c.lookup) for role, c in plan.carried.items() if c.name in self._names}
+        carried = {
+            role: self._numbered(c.name, c.lookup)
+            for role, c in plan.carried.items()
+            if c.name in self._names
+        }
         if {"cluster", "design_stratum"} <= set(carried):
             carried["cluster"] += f" + {carried['design_stratum']}"
         carried |= {role: f"CAST({sql} AS BIGINT)" for role, sql in carried.items() if DESIGN[role].is_whole}

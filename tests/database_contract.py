@@ -8,11 +8,12 @@ from simulated import clustered
 from flamematch.core.terms import GROUP, UNIT, code, measurement
 
 
-def on(*names):
+def on(*names, slow=()):
     """Runs a test on these engines. The tests of one server share a worker, so that it starts once."""
     servers = {"postgresql": "postgresql", "pgbouncer": "postgresql", "spark": "spark", "connect": "spark"}
     marks = {name: [pytest.mark.xdist_group(server)] for name, server in servers.items()}
     cases = [pytest.param(name, marks=marks.get(name, [])) for name in names]
+    cases += [pytest.param(name, marks=[*marks.get(name, []), pytest.mark.slow]) for name in slow]
     return pytest.mark.parametrize("engine", cases, indirect=True)
 
 

@@ -108,11 +108,23 @@ def _can_delimit(character: str) -> bool:
     return len(character) == 1 and character.isascii() and character not in '"\r\n\0'
 
 
-def how(name: str, value: str | int | list[str] | Mapping[str, Sequence[object]]) -> str:
+Setting = str | int | list[str] | Mapping[str, Sequence[object]]
+
+
+def how(name: str, value: Setting) -> str:
     """An option as it is written in Python and on the command line, for messages."""
+    return how_all({name: value})
+
+
+def how_all(settings: Mapping[str, Setting]) -> str:
+    arguments, flags = zip(*(_spelled(*setting) for setting in settings.items()), strict=True)
+    return f"ReadOptions({', '.join(arguments)}) or {' '.join(flags)}"
+
+
+def _spelled(name: str, value: Setting) -> tuple[str, str]:
     flag = name.replace("_", "-")
     if value is False:
-        return f"ReadOptions({name}=False) or --no-{flag}"
+        return f"{name}=False", f"--no-{flag}"
     if isinstance(value, Mapping):
         value = {column: list(map(_bare_if_number, own)) for column, own in value.items()}
         words = [_commas([f"{column}={own[0]}", *own[1:]]) for column, own in value.items() if own]
@@ -121,7 +133,7 @@ def how(name: str, value: str | int | list[str] | Mapping[str, Sequence[object]]
     # A lone point or comma would be lost among the sentence's own.
     typed = (f"--{flag} " + (f"'{word}'" if word in (".", ",") else shlex.quote(word)) for word in words)
     written = repr(value) if '"' in repr(value) else repr(value).replace("'", '"')
-    return f"ReadOptions({name}={written}) or {' '.join(typed)}"
+    return f"{name}={written}", " ".join(typed)
 
 
 def _bare_if_number(value: object) -> object:

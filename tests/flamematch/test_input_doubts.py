@@ -3,7 +3,6 @@
 import io
 import json
 import re
-import shlex
 from datetime import date, timedelta
 from functools import partial
 
@@ -12,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyreadstat
 import pytest
+from advice import advised, doubts, noted
 from click.testing import CliRunner
 
 import flamematch
@@ -34,34 +34,10 @@ def effect(result):
     return pytest.approx(result.effect("att").estimate)
 
 
-def doubts(result):
-    return result._record.plan.warnings
-
-
-def noted(result, words):
-    (note,) = [note for note in result.notes if words in note]
-    return note
-
-
 def refusal(data, **options):
     with pytest.raises(InputError) as caught:
         run(data, **options)
     return str(caught.value)
-
-
-def advised(message, which=0):
-    """The reading option that a message gives, once its Python and its flags are seen to agree."""
-    python, flags = re.findall(
-        r"(ReadOptions\(.*?\)) or (--\S+(?: (?:'[^']*'|--\S+|[^\s']*[^\s'.,;)]))?(?: --\S+ \S*[^\s.,;)])*)",
-        message,
-    )[which]
-    options = eval(python)
-    with main.commands["describe"].make_context("describe", ["file", *shlex.split(flags)]) as typed:
-        given = {
-            name: v for name, v in typed.params.items() if v is not None and name not in ("file", "as_json")
-        }
-    assert ReadOptions(**given) == options
-    return options
 
 
 def store(frame, kind, folder, labels=None):
@@ -225,13 +201,10 @@ def test_a_scale_with_a_label_that_means_missing(kind, engine, tmp_path):
     assert effect(result) == 2 and noted(result, "-2 'No answer' as missing")
 
     path = store(data, kind, tmp_path, {"y": {-2: "No answer"} | {i: f"step {i}" for i in range(1, 11)}})
-    message = refusal(path, engine=engine)
-    (warning,) = doubts(run(path, read=advised(message), engine=engine))
+    (warning,) = doubts(run(path, read=ReadOptions(number_columns="y"), engine=engine))
     assert "-2 'No answer'" in warning
-    for codes in (advised(warning), advised(message, 1)):
-        result = run(
-            path, read=ReadOptions(number_columns="y", missing_values=codes.missing_values), engine=engine
-        )
+    for message in (warning, refusal(path, engine=engine)):
+        result = run(path, read=advised(message), engine=engine)
         assert (effect(result), doubts(result)) == (2, ())
 
 

@@ -18,8 +18,8 @@ from flamematch.encoding.columns import Column
 from flamematch.encoding.suspects import suspects_among, suspects_in
 from flamematch.errors import InputError, show, suggest
 from flamematch.options import Options
-from flamematch.read_options import ReadOptions, how
-from flamematch.reading.missing_codes import how_missing, means_missing
+from flamematch.read_options import ReadOptions
+from flamematch.reading.missing_codes import how_missing, how_read, means_missing
 
 _ONES = {"1", "true", "t", "yes", "y", "treated", "treatment", "treat", "exposed", "intervention"}
 _ZEROS = {"0", "-1", "false", "f", "no", "n", "control", "ctrl", "c", "untreated", "unexposed", "placebo"}
@@ -48,9 +48,6 @@ def plan_outcome(column: Column, options: Options, notes: ValueNotes) -> Outcome
     name, read = column.name, options.read
     if any(summary.kind == "date" for summary in column.summaries):
         raise InputError(f"The outcome {name!r} holds dates. Turn them into numbers, such as days.")
-    units = [
-        note.unit for note in column.sources[0].notes if isinstance(note, UnitNote) and note.column == name
-    ]
     if column.kind == "number" and options.event_value is None:
         ends = [end for s in column.summaries if s.present for end in (s.minimum, s.maximum)]
         _check_size(name, ends, read)
@@ -59,7 +56,7 @@ def plan_outcome(column: Column, options: Options, notes: ValueNotes) -> Outcome
         notes.notes += _doubt_numbers(
             name, source.value_counts(name)[0] if is_few else [], suspects_in(column), read
         )
-        return Outcome(name, None, is_binary, None, *units[:1])
+        return Outcome(name, None, is_binary, None, column.unit)
 
     categories = count_categories(column, read)
     if all(isinstance(value, str) and _is_numeral(value) for value in categories.counts):
@@ -152,12 +149,13 @@ def _way_to_outcome(column: Column, categories: Categories, options: Options) ->
     if len(values) - len(odd) == 2 or options.event_value is not None:
         return _way_to_two(column, categories, read)
     if name in column.sources[0].label_codes:
-        way = f" To use the codes behind its labels, give {how('number_columns', [str(name)])}"
-        return f"{way}, along with {how_missing(read, name, odd)}." if odd else f"{way}."
+        return f" To use the codes behind its labels, give {how_read(read, name, 'number', odd)}."
     words = [value for value in values if not _is_numeral(value)]
     if len(words) < len(values):
-        return f" If the words mean missing, give {how('number_columns', [str(name)])}."
-    return _way_to_two(column, categories, read)
+        return f" If the words mean missing, give {how_read(read, name, 'number')}."
+    if any(_by_words(two) is not None for two in combinations(values[:_MOST_ANSWERS], 2)):
+        return _way_to_two(column, categories, read)
+    return " Make a column of numbers, or of two values, from it."
 
 
 def _check_filled(column: Column, role: str) -> None:

@@ -17,6 +17,7 @@ from flamematch.reading.spellings import parse_date
 DEFAULT_BINS = 4
 MOST_BINS = 1_000
 _SKETCH_SIZE = 2_001
+_END_OF_9999 = 253_402_300_800
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Edges:
     """The edges that the user gave. Dates count as seconds since 1970, and durations as seconds."""
 
     values: tuple[float, ...]
-    kind: Literal["number", "date"]
+    kind: Literal["number", "date", "duration"]
 
 
 Request = int | Edges | None
@@ -59,7 +60,8 @@ def checked_request(name: Hashable, request: Any) -> Request:
             f"The bin edges for {name!r} must be 1 to {MOST_BINS - 1} rising numbers, or rising dates such as "
             f"'2020-12-31', not {given}."
         )
-    return Edges(edges, "date" if are_dates.pop() else "number")
+    are_durations = all(isinstance(edge, timedelta | np.timedelta64) for edge in given)
+    return Edges(edges, "date" if are_dates.pop() else "duration" if are_durations else "number")
 
 
 def _as_number(edge: Any) -> float:
@@ -94,11 +96,16 @@ def show_values(values: Iterable[float], is_date: bool) -> list[str]:
     return [_show_date(value) if is_date else f"{value:.7g}" for value in values]
 
 
-def _show_date(seconds: float) -> str:
+def moment(seconds: float) -> datetime | None:
+    """None outside the years 1 to 9999. As a float, their last instant is rounded up to their end."""
     try:
-        return (datetime(1970, 1, 1) + timedelta(seconds=seconds)).isoformat(" ").removesuffix(" 00:00:00")
+        return datetime.max if seconds == _END_OF_9999 else datetime(1970, 1, 1) + timedelta(seconds=seconds)
     except OverflowError:
-        return f"{seconds:g} seconds after 1970"
+        return None
+
+
+def _show_date(seconds: float) -> str:
+    return str(moment(seconds) or f"{seconds:g} seconds after 1970").removesuffix(" 00:00:00")
 
 
 def quantile_edges(sketch: np.ndarray, bins: int) -> tuple[float, ...]:

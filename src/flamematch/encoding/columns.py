@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from flamematch.core.remarks import UnitNote
 from flamematch.core.source import ColumnSummary, Kind, Source
 from flamematch.errors import InputError, show, suggest
 from flamematch.reading.values import tidy_name
@@ -27,6 +28,12 @@ class Column:
         if "unusable" in kinds:
             return "unusable"
         return kinds.pop() if len(kinds) == 1 else "category"
+
+    @property
+    def unit(self) -> str | None:
+        """What its numbers count, if it holds durations."""
+        notes = self.sources[0].notes
+        return next((n.unit for n in notes if isinstance(n, UnitNote) and n.column == self.name), None)
 
 
 class Header:

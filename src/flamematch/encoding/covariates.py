@@ -28,8 +28,7 @@ from flamematch.encoding.columns import Column
 from flamematch.encoding.suspects import suspects_among, suspects_in
 from flamematch.errors import InputError, show
 from flamematch.options import Options
-from flamematch.read_options import how
-from flamematch.reading.missing_codes import how_missing, means_missing
+from flamematch.reading.missing_codes import how_missing, how_read, means_missing
 from flamematch.reading.spellings import is_listed
 
 MOST_CATEGORIES = 1_000_000
@@ -158,6 +157,13 @@ class CovariatePlanner:
             text = f"{name!r} holds dates, so its bin edges {years} were read as the starts of those years."
             notes.append(Doubt(f"{text} To be exact, give {as_dates}.", Risk.COVARIATE))
             edges, asked = starts, Edges(starts, "date")
+        if (
+            column.unit == "seconds"
+            and asked.kind == "number"
+            and not ((sketch > 0) & (sketch <= edges[-1])).any()
+        ):
+            text = f"{name!r} holds durations, so its bin edges count seconds. Give seconds, or timedeltas."
+            notes.append(Doubt(text, Risk.MATCHES))
         held = np.array(edges if is_date else at_precision(edges, sketch))
         below, above = held < sketch[0], held >= sketch[-1]
         if (outside := below | (held > sketch[-1])).any() or above.all():
@@ -203,9 +209,9 @@ class CovariatePlanner:
         if words and self._requests.get(column.name) is not None:
             way_out = how_missing(self._options.read, column.name, words[:12])
             if column.name in column.sources[0].label_codes:
-                way_out = (
-                    f"To bin the codes behind its labels, give {how('number_columns', [str(column.name)])}."
-                )
+                odd = filter(means_missing, words)
+                option = how_read(self._options.read, column.name, "number", odd)
+                way_out = f"To bin the codes behind its labels, give {option}."
             elif len(words) < len(categories.counts):
                 way_out = f"If those mean missing, give {way_out}."
             else:

@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
-from flamematch.core.remarks import Doubt, UnitNote
+from flamematch.core.remarks import Doubt
 from flamematch.core.source import ColumnSummary, Source
+from flamematch.encoding.binning import moment
 from flamematch.encoding.categories import Categories, count_categories
 from flamematch.encoding.columns import Column
 from flamematch.encoding.covariates import MOST_CATEGORIES, is_measurement
@@ -58,9 +59,8 @@ def _describe(source: Source, name: Hashable, summary: ColumnSummary, read: Read
     may_bin = not is_listed(name, read.text_columns)
     if summary.kind != "category":
         is_date = summary.kind == "date"
-        ends = [_moment(end) if is_date else end for end in (summary.minimum, summary.maximum)]
-        is_duration = any(isinstance(note, UnitNote) and note.column == name for note in source.notes)
-        found = replace(found, type="duration" if is_duration else summary.kind, range=(ends[0], ends[1]))
+        ends = [moment(end) if is_date else end for end in (summary.minimum, summary.maximum)]
+        found = replace(found, type="duration" if column.unit else summary.kind, range=(ends[0], ends[1]))
         if may_bin and is_measurement(summary.distinct, summary.whole or is_date):
             return replace(found, binned=True, suspicious=[] if is_date else suspects_in(column))
     if summary.distinct > MOST_CATEGORIES:
@@ -91,10 +91,3 @@ def _with_categories(found: Description, categories: Categories, may_bin: bool) 
         if may_bin and is_measurement(len(values), is_date or all(value % 1 == 0 for value in values)):
             return replace(found, binned=True)
     return replace(found, categories=categories.counts)
-
-
-def _moment(seconds: float) -> datetime | None:
-    try:
-        return datetime(1970, 1, 1) + timedelta(seconds=seconds)
-    except OverflowError:
-        return None

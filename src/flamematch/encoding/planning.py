@@ -42,7 +42,11 @@ def used_columns(options: Options) -> UsedColumns:
     roles = [options.treatment, options.outcome, options.id_column]
     bins = options.bins if isinstance(options.bins, Mapping) else ()
     named = [*roles, *(options.covariates or ()), *options.exact, *(options.order or ()), *bins]
-    return UsedColumns(tuple(name for name in named if name is not None), others=options.covariates is None)
+    return UsedColumns(
+        tuple(name for name in named if name is not None),
+        others=options.covariates is None,
+        ids=tuple(str(name) for name in [options.id_column] if name is not None),
+    )
 
 
 def check_coded_columns(data: Source, read: ReadOptions) -> None:

@@ -9,7 +9,8 @@ from flamematch.core.source import ColumnSummary, Source
 from flamematch.encoding.binning import sketch_ranks
 from flamematch.encoding.columns import Column
 
-_HIGH = re.compile(r"[789]|7{2,}|8{2,}|9+[5-9]|9+\.9+|9{2,}\.[78]|8{2,}\.8+|7{2,}\.7+")
+# Single precision turns eight or more nines into a power of ten.
+_HIGH = re.compile(r"10{8,}|[789]|7{2,}|8{2,}|9+[5-9]|9+\.9+|9{2,}\.[78]|8{2,}\.8+|7{2,}\.7+")
 _LOW = re.compile(r"-([1-9]|6{2,}|7{2,}|8{2,}|9+[0-9]|9+\.9+)")
 _MOST_CODES = 5  # in one column, at each end
 _MOST_COUNTED = 1_024  # with more distinct values, a sketch stands for them

@@ -15,11 +15,11 @@ from flamematch.engines.sql.stored import FileSource, TableSource
 from flamematch.engines.sql.uploads import FrameUpload, StreamUpload, family_of
 from flamematch.errors import InputError
 from flamematch.options import Options
-from flamematch.reading.loading import check_listed_columns, load
+from flamematch.read_options import ReadOptions
+from flamematch.reading.loading import check_listed_columns, is_row_label, load
 from flamematch.reading.missing_codes import Blanker
 from flamematch.reading.readers import read_used, stream_table
-from flamematch.reading.sources import find_files
-from flamematch.reading.spellings import is_listed
+from flamematch.reading.sources import File, explaining, find_files
 from flamematch.reading.used import used_by
 
 _FILE_ENDING = re.compile(
@@ -37,19 +37,19 @@ def open_source(db: Database, source: Any, options: Options, *, needs_order: boo
                 f"The rows of this table have no fixed order in {db.title}. "
                 "Name a column of unique whole numbers or text with id_column (--id-column)."
             )
-        return TableSource(db, _named(table, options), Blanker(options.read), by_position=by_position)
+        return TableSource(db, _named(table, options.read), Blanker(options.read), by_position=by_position)
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        return _open_files(db, source, options)
+        return _open_files(db, source, options.read)
     return FrameUpload(db, read_used(source, options.read))
 
 
-def _named(table: StoredTable, options: Options) -> StoredTable:
-    """With a name of its own for each column, and the id column marked."""
-    names = used_by(options.read).distinct([column.name for column in table.columns], "The table")
-    check_listed_columns(names, options.read)
-    ids = [] if options.id_column is None else [str(options.id_column)]
-    pairs = zip(table.columns, names, strict=True)
-    return table._replace(columns=[c._replace(name=name, is_id=is_listed(name, ids)) for c, name in pairs])
+def _named(table: StoredTable, read: ReadOptions) -> StoredTable:
+    """With a name of its own for each column."""
+    names = used_by(read).distinct([column.name for column in table.columns], "The table")
+    check_listed_columns(names, read)
+    return table._replace(
+        columns=[c._replace(name=name) for c, name in zip(table.columns, names, strict=True)]
+    )
 
 
 def _find_table(db: Database, name: str) -> StoredTable | None:
@@ -67,16 +67,15 @@ def _find_table(db: Database, name: str) -> StoredTable | None:
     raise InputError(f"There is no table {name!r} in {db.title}, and no file of that name.")
 
 
-def _open_files(db: Database, source: Any, options: Options) -> SqlSource:
-    read = options.read
+def _open_files(db: Database, source: Any, read: ReadOptions) -> SqlSource:
     files = find_files(source, read) if _can_be_opened_again(source) else []
-    paths = [file.path.resolve() for file in files if file.path and file.format == "parquet"]
-    if 0 < len(paths) == len(files) <= _MOST_SCANNED:
+    if table := _parquet_table(db, files):
         loaded = load(files, read, in_memory=False)
-        if table := _parquet_table(db, paths, loaded.schema):
-            in_place = FileSource(db, _named(table, options), loaded.blanker, paths)
-            in_place.notes = loaded.notes
-            return in_place
+        in_place = FileSource(
+            db, _named(table, read), loaded.blanker, [f.path.resolve() for f in files if f.path]
+        )
+        in_place.notes = loaded.notes
+        return in_place
     return StreamUpload(db, stream_table(source, read))
 
 
@@ -88,30 +87,35 @@ def _can_be_opened_again(source: Any) -> bool:
     return path.is_file() or path.is_dir() or not path.exists()
 
 
-def _parquet_table(db: Database, paths: Sequence[Path], schema: pa.Schema) -> StoredTable | None:
-    """The files as one table, if the database would see in them just what the reading layer gives as `schema`."""
+def _parquet_table(db: Database, files: Sequence[File]) -> StoredTable | None:
+    """The files as one table, if the database would see in them just what the reading layer does."""
     import pyarrow.parquet as pq
 
-    if not all(map(_is_read_alike, schema.types)) or "file_row_number" in map(str.lower, schema.names):
+    if not 0 < len(files) <= _MOST_SCANNED:
         return None
-    selectors = [f"c{i}" for i in range(len(schema))]
-    scans, offset = [], 0
-    for path in paths:
-        stored = pq.read_schema(path)
-        scan = db.scan_parquet(str(path), len(stored))
-        if scan is None or list(zip(stored.names, stored.types, strict=True))[: len(schema)] != list(
-            zip(schema.names, schema.types, strict=True)
-        ):
+    scans: list[str] = []
+    layouts, offset = set(), 0
+    for file in files:
+        if file.format != "parquet" or file.path is None or file.partition:
             return None
-        scans.append(f"SELECT {', '.join(selectors)}, pos + {offset} AS pos FROM {scan}")
-        offset += pq.read_metadata(path).num_rows
-    columns = [StoredColumn(f.name, family_of(f.type), is_single=f.type == pa.float32()) for f in schema]
+        with explaining(file.name), pq.ParquetFile(file.path) as parquet:
+            schema, rows = parquet.schema_arrow, parquet.metadata.num_rows
+        shown = {i: field for i, field in enumerate(schema) if not is_row_label(field.name)}
+        layouts.add(tuple((field.name, field.type) for field in shown.values()))
+        scan = db.scan_parquet(str(file.path.resolve()), len(schema))
+        if scan is None or len(layouts) > 1 or not shown or not all(map(_is_read_alike, schema)):
+            return None
+        listed = ", ".join(f"c{i} AS f{place}" for place, i in enumerate(shown))
+        scans.append(f"SELECT {listed}, pos + {offset} AS pos FROM {scan}")
+        offset += rows
+    columns = [StoredColumn(name, family_of(t), is_single=t == pa.float32()) for name, t in layouts.pop()]
+    selectors = [f"f{place}" for place in range(len(columns))]
     return StoredTable(f"({' UNION ALL '.join(scans)}) AS files", columns, selectors, "pos", is_steady=True)
 
 
-def _is_read_alike(type_: pa.DataType) -> bool:
-    return family_of(type_) in ("integer", "float", "boolean") or type_ in (
-        pa.string(),
-        pa.large_string(),
-        pa.timestamp("us"),
-    )
+def _is_read_alike(field: pa.Field) -> bool:
+    type_ = field.type
+    if field.name.lower() == "file_row_number" or pa.types.is_dictionary(type_) or type_ == pa.float16():
+        return False
+    is_plain = type_ in (pa.string(), pa.large_string(), pa.timestamp("us"))
+    return is_plain or family_of(type_) in ("integer", "float", "boolean")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 _LIST = re.compile(r"(0|[1-9]\d?)(([,;|] ?| )[1-9]\d?)*")
 _MOST_OPTIONS = 24  # below the 25 of 1,25
+_OTHER = (77, 88, 96, 97, 98, 99)  # the usual codes of "other", "none of these" and "refused"
 
 
 def _items(values: Iterable[str]) -> list[list[int]]:
@@ -23,9 +24,13 @@ def may_be_lists(values: Iterable[str]) -> bool:
     answers = _items(values)
     if not answers or any(len(set(ticks)) < len(ticks) for ticks in answers):
         return False
-    last = max(map(max, answers))
+    options = [[tick for tick in ticks if tick not in _OTHER] or [0] for ticks in answers]
+    last, later = max(map(max, options)), max(max(ticks[1:], default=0) for ticks in options)
     is_sorted = all(ticks == sorted(ticks) for ticks in answers)
-    return last <= (_MOST_OPTIONS if is_sorted else 9) or max(map(len, answers)) > 2
+    # Hundredths would not stop at 24, while the tenths of 12,3 do stop at 9.
+    return (later > 0 and last <= (_MOST_OPTIONS if is_sorted or later > 9 else 9)) or max(
+        map(len, answers)
+    ) > 2
 
 
 def must_be_lists(values: Iterable[str]) -> bool:

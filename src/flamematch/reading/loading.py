@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 from flamematch.core.source import Codes
 from flamematch.errors import InputError, show, suggest
 from flamematch.read_options import ReadOptions, how
+from flamematch.reading.column_types import LARGEST_EXACT
 from flamematch.reading.columns import TextColumn, describe_columns, settle_columns
-from flamematch.reading.decoding import UNREADABLE
+from flamematch.reading.decoding import UNREADABLE, decode_loosely
 from flamematch.reading.delimited import DelimitedFile
 from flamematch.reading.labelled import read_labelled
 from flamematch.reading.layout import is_unnamed
@@ -25,7 +26,7 @@ from flamematch.reading.value_labels import Labeller
 from flamematch.reading.workbooks import Sheet
 
 _CELLS_PER_BATCH = 1 << 22
-_INT64_DIGITS = 18
+_INT64_DIGITS, _DOUBLE_DIGITS = 18, 15
 _MOST_DAYS = 100_000_000
 
 
@@ -78,6 +79,11 @@ def check_listed_columns(names: Sequence[object], options: ReadOptions) -> None:
                 raise InputError(
                     f"There is no column {listed!r}, which {option} lists. {suggest(listed, names)}"
                 )
+
+
+def is_row_label(name: str) -> bool:
+    """Whether a column is the nameless index of a saved pandas frame."""
+    return name.startswith("__index_level_")
 
 
 def _as_arrow(source: Any) -> pa.Table | None:
@@ -250,9 +256,7 @@ def _load_typed(parts: list[_Part], labeller: Labeller, only_used: bool) -> Load
     headers = [(p.name, [*p.names, *(name for name in p.partition if name not in p.names)]) for p in parts]
     spellings = _align(headers, used)
     names = [
-        name
-        for name in dict.fromkeys(name for own in spellings for name in own)
-        if not name.startswith("__index_level_")  # the row labels of a saved pandas frame
+        name for name in dict.fromkeys(name for own in spellings for name in own) if not is_row_label(name)
     ]
 
     def common_type(name: str) -> pa.DataType:
@@ -260,6 +264,10 @@ def _load_typed(parts: list[_Part], labeller: Labeller, only_used: bool) -> Load
         types = {
             p.types[own] if own in p.types else pa.scalar(p.partition.get(own)).type: None for p, own in held
         }
+        if all(map(_may_hold_long_ids, types)) and _are_long_ids(
+            table[own] for p, own in held for table in p.tables([own])
+        ):
+            return pa.decimal128(38, 0)
         try:
             schemas = [pa.schema({name: _plain_type(type_)}) for type_ in types]
             return pa.unify_schemas(schemas, promote_options="permissive").types[0]
@@ -291,17 +299,49 @@ def _load_typed(parts: list[_Part], labeller: Labeller, only_used: bool) -> Load
     return Loaded(pa.schema(types), read, names, blanker, labeller.notes, labeller.codes)
 
 
+def _may_hold_long_ids(type_: pa.DataType) -> bool:
+    return (
+        pa.types.is_decimal128(type_) and type_.scale > 0 and type_.precision - type_.scale > _DOUBLE_DIGITS
+    )
+
+
+def _are_long_ids(decimals: Iterable[pa.ChunkedArray]) -> bool:
+    """Whether decimals are all whole, and too long for doubles. Warehouses export ids as DECIMAL(38, 10)."""
+    is_long = False
+    try:
+        for column in decimals:
+            ends = pc.min_max(column.cast(pa.decimal128(38, 0))).as_py().values()
+            is_long |= any(abs(end or 0) >= LARGEST_EXACT for end in ends)
+    except pa.ArrowInvalid:  # a fraction
+        return False
+    return is_long
+
+
 def _cast(column: pa.ChunkedArray, type_: pa.DataType, *, is_used: bool) -> pa.ChunkedArray:
     if pa.types.is_date32(column.type):  # a day beyond any timestamp stands for "never"
         column = pc.if_else(
             pc.less(pc.abs(column.cast(pa.int32()).cast(pa.int64())), _MOST_DAYS), column, None
         )
+    if column.type in (pa.string(), pa.large_string()):
+        column = _valid_text(column)
+    if pa.types.is_decimal(column.type) and pa.types.is_floating(type_):
+        column = column.cast(pa.string())  # Arrow's own cast makes 0.30000000000000004 of 0.3
     try:
         return column.cast(type_, safe=is_used)
     except pa.ArrowNotImplementedError:
         if type_ != pa.string():
             raise
         return pa.chunked_array([[None if v is None else str(v) for v in column.to_pylist()]], type_)
+
+
+def _valid_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Some writers of Parquet put other encodings where UTF-8 belongs."""
+    try:
+        column.validate(full=True)
+    except pa.ArrowInvalid:
+        raws = column.cast(pa.large_binary()).to_pylist()
+        return pa.chunked_array([[None if raw is None else decode_loosely(raw) for raw in raws]], column.type)
+    return column
 
 
 def _plain_type(type_: pa.DataType) -> pa.DataType:

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from flamematch.core.remarks import Doubt, Risk
 from flamematch.errors import show
-from flamematch.read_options import EVERY_COLUMN, ReadOptions, how
+from flamematch.read_options import EVERY_COLUMN, ReadOptions, how, how_all
 from flamematch.reading.spellings import clean, is_listed, parse_date, parse_number, tidy_name, without_zone
 from flamematch.reading.used import is_for_run, used_by
 
@@ -23,10 +23,12 @@ _MOST_COLUMNS_NOTED = 8
 _NO_ANSWER = re.compile(
     r"""(?ix) [\W\d_]* (
         no\ (answer|response|reply|data|information) | non-?\ ?response | (do\ not|don\W?t|does\ not|doesn\W?t)\ know
-      | not\ (applicable|answered|ascertained|asked|available|known|reported|recorded|stated|specified|sure
+      | ((item|schedule|question)\ )?
+        not\ (applicable|answered|ascertained|asked|available|known|reported|recorded|stated|specified|sure
              |in\ universe|on\ certificate)
       | refus(ed|al|e) | declined\ to | (would\ )?(prefer|rather)\ not | can(not|\W?t)\ (choose|say) | inapplicable
-      | (valid|legitimate)\ skip | keine\ angabe | wei(ß|ss)\ nicht | ne\ sait\ pas | no\ (sabe|contesta)
+      | (valid|legitimate)\ skip | keine\ angabe | verweigert
+      | wei(ß|ss)\ nicht | ne\ sait\ pas | no\ (sabe|contesta)
       | (missing|unknown|unsure|declined|skipped|blank|invalid|dk|na|n/a|iap|niu)
         (?=$|\ ?[-,:;(/.]|\ (or|values?|data)\b)
     )\b"""
@@ -44,21 +46,38 @@ def _by_column(options: ReadOptions) -> Mapping[str, tuple[str, ...]]:
 
 
 def how_missing(options: ReadOptions, column: Hashable, values: Iterable[object]) -> str:
-    """The option that reads these values as missing in one column, along with all that it says already."""
-    codes: dict[str, list[object]] = {name: list(own) for name, own in _by_column(options).items()}
-    key = next((name for name in codes if is_listed(column, [name])), str(column))
-    codes.setdefault(key, []).extend(int(v) if isinstance(v, float) and v.is_integer() else v for v in values)
-    return how("missing_values", codes)
+    return how_read(options, column, None, values)
+
+
+def how_read(
+    options: ReadOptions,
+    column: Hashable,
+    kind: Literal["number", "text"] | None,
+    missing: Iterable[object] = (),
+) -> str:
+    """The options that read one column so. They keep what was said of columns, so that they can replace it."""
+    settings: dict[str, Any] = {}
+    for own, listed in (("number", options.number_columns), ("text", options.text_columns)):
+        kept = [name for name in listed if kind is None or not is_listed(column, [name])]
+        settings[f"{own}_columns"] = kept + [str(column)] * (kind == own)
+    given = options.missing_values
+    settings["missing_values"] = list(given) if isinstance(given, tuple) else given
+    if added := [int(v) if isinstance(v, float) and v.is_integer() else v for v in missing]:
+        codes: dict[str, list[object]] = {name: list(own) for name, own in _by_column(options).items()}
+        key = next((name for name in codes if is_listed(column, [name])), str(column))
+        settings["missing_values"] = codes | {key: codes.get(key, []) + added}
+    return how_all({name: value for name, value in settings.items() if value})
 
 
 class MissingCodes:
     """The codes of one column, each under the spelling that the user gave."""
 
     def __init__(self, column: Hashable, options: ReadOptions) -> None:
+        is_id = is_listed(column, used_by(options).ids)
         listed = [
             own
             for name, own in _by_column(options).items()
-            if name == EVERY_COLUMN or is_listed(column, [name])
+            if (name == EVERY_COLUMN and not is_id) or is_listed(column, [name])
         ]
         self.texts = tuple(dict.fromkeys(text for own in listed for text in own))
         self._mark = options.decimal or "."

@@ -18,6 +18,7 @@ class UsedColumns:
     named: tuple[Hashable, ...] = ()
     others: bool = True  # whether the columns that are not named are used too
     may_repeat: bool = False  # whether even a used name may be repeated
+    ids: tuple[str, ...] = ()  # columns of identifiers, in which 9 or 99 is no code for a missing answer
 
     @cached_property
     def _keys(self) -> set[str]:

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from flamematch.core.remarks import Doubt, Risk
 from flamematch.core.source import Codes
-from flamematch.read_options import ReadOptions, how
-from flamematch.reading.missing_codes import Blanker, how_missing, means_missing
+from flamematch.read_options import ReadOptions
+from flamematch.reading.missing_codes import Blanker, how_missing, how_read, means_missing
 from flamematch.reading.spellings import clean, is_listed
 from flamematch.reading.used import used_by
 
@@ -43,20 +43,21 @@ class Labeller:
                 )
                 notes.append(Doubt(text, Risk.EFFECT, name))
             return _only(column, list(labels))
-        is_measured = len(worded) <= _FEW_LABELS and len(labels) - len(labelled) > max(len(worded), 1)
+        bare = len(labels) - len(labelled)
+        is_measured = bare > max(len(worded), 1) * (1 if len(worded) <= _FEW_LABELS else _FEW_LABELS)
         if not is_number or not is_measured or is_listed(name, self.options.text_columns):
             return self._categories(name, column, labels)
         if worded:
             notes.append(
                 f"Read {name!r} as numbers, as only a few have labels: {_shown(worded)}. "
-                f"{how('text_columns', [name])} makes each a category."
+                f"{how_read(self.options, name, 'text')} makes each a category."
             )
         kept = _only(column, [code for code in labels if code not in absent])
         if absent:
             rows = pc.is_in(column, pa.array(list(absent), column.type)).true_count
             notes.append(
                 f"Read {_shown(absent)} as missing in {name!r} ({rows:,} of its values); "
-                f"{how('number_columns', [name])} keeps every number."
+                f"{how_read(self.options, name, 'number')} keeps every number."
             )
         return kept
 

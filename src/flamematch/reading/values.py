@@ -14,7 +14,7 @@ from flamematch.errors import InputError, show
 from flamematch.read_options import ReadOptions, how
 from flamematch.reading.answer_lists import may_be_lists
 from flamematch.reading.column_types import TypeEvidence
-from flamematch.reading.missing_codes import MissingCodes, how_missing
+from flamematch.reading.missing_codes import MissingCodes, how_missing, how_read
 from flamematch.reading.spellings import (
     MISSING_NUMBER,
     MISSING_TEXT,
@@ -75,7 +75,9 @@ def tidy_values(
     )
     missing = [v for v, label in zip(plain, labels, strict=True) if label is None and isinstance(v, str)]
     return Tidied(
-        labels, notes + _describe_merges(column, plain, labels), list(filter(None, map(clean, missing)))
+        labels,
+        notes + _describe_merges(column, plain, labels, options),
+        list(filter(None, map(clean, missing))),
     )
 
 
@@ -103,7 +105,7 @@ def _label_lists(
     example = next(answer for answer in answers if answer and not answer.isdigit())
     notes.append(
         f"Read {show([column])} as lists of answers, such as {example!r}, each a category. "
-        f"If they are numbers, use {how('number_columns', [str(column)])}."
+        f"If they are numbers, use {how_read(options, column, 'number')}."
     )
     return [answer and re.sub(r"(?<=\D) ", "", answer) for answer in answers]
 
@@ -150,7 +152,8 @@ def _label_text(
         )
     if evidence.kind in ("number", "date"):
         if evidence.kind == "number" and evidence.mark == "," and not options.decimal:
-            notes.append(f"Read ',' as the decimal mark in {name}; {_to_keep_text(column)} keeps text.")
+            as_text = how_read(options, column, "text")
+            notes.append(f"Read ',' as the decimal mark in {name}; {as_text} keeps text.")
         return _whole_as_int([evidence.value(v) if isinstance(v, str) else v for v in values])
 
     missing = evidence.missing if evidence.kind != "text" else _missing_words(column, values, options, notes)
@@ -158,7 +161,7 @@ def _label_text(
     if evidence.kind == "code":
         notes.append(
             f"Kept {name} as codes, because of leading zeros such as {evidence.padded!r}; "
-            f"{how('number_columns', [str(column)])} reads numbers."
+            f"{how_read(options, column, 'number')} reads numbers."
         )
         values = _restore_zeros(values)
     elif evidence.kind == "ambiguous date":
@@ -169,10 +172,6 @@ def _label_text(
     else:
         _check_strays(column, values, evidence, notes)
     return _label_words(values)
-
-
-def _to_keep_text(column: Hashable) -> str:
-    return how("text_columns", [str(column)])
 
 
 def _missing_words(
@@ -231,7 +230,7 @@ def _check_strays(column: Hashable, values: list[object], evidence: TypeEvidence
             f"{found}. Correct the data, or read such values as missing with "
             f"{how_missing(evidence.options, column, strays[:_MOST_STRAYS])} "
             f"(for all columns, {how('missing_values', strays[:4])}), or make every value a category with "
-            f"{_to_keep_text(column)}."
+            f"{how_read(evidence.options, column, 'text')}."
         )
     option = how_missing(evidence.options, column, strays[:_MOST_STRAYS])
     notes.append(f"{found}, so every value is a category. If those mean missing, use {option}.")
@@ -261,7 +260,9 @@ def _label_words(values: list[object]) -> list[object]:
     return [None if key is None else labels[key] for key in keys]
 
 
-def _describe_merges(column: Hashable, values: list[object], labels: list[object]) -> list[str]:
+def _describe_merges(
+    column: Hashable, values: list[object], labels: list[object], options: ReadOptions
+) -> list[str]:
     spellings = defaultdict(list)
     for value, label in zip(values, labels, strict=True):
         if label is not None:
@@ -271,6 +272,5 @@ def _describe_merges(column: Hashable, values: list[object], labels: list[object
         return []
     examples = "; ".join(" = ".join(show([value]) for value in group[:4]) for group in merged[:3])
     more = f"; and {len(merged) - 3:,} more" if len(merged) > 3 else ""
-    return [
-        f"Merged spellings in {show([column])}: {examples}{more}. {_to_keep_text(column)} keeps them apart."
-    ]
+    as_text = how_read(options, column, "text")
+    return [f"Merged spellings in {show([column])}: {examples}{more}. {as_text} keeps them apart."]

@@ -59,10 +59,24 @@ def test_long_ids_in_spark(host, tmp_path):
     assert_exact_ids(host, "DECIMAL(22, 2)", LONG, tmp_path)
 
 
-@on("duckdb", "postgresql")
-def test_long_decimal_ids_in_a_file(engine, tmp_path):
-    ids = [10**19 + n for n in range(60)]
-    people().assign(id=list(map(Decimal, ids))).to_parquet(tmp_path / "people.parquet")
+@on("postgresql")
+@pytest.mark.parametrize("ids", ["CAST(n AS numeric(9))", "CAST('u' || n AS char(10))", "md5('' || n)::uuid"])
+def test_the_split_is_that_of_the_rows_that_a_client_fetches(host, ids):
+    table = host.create("VIEW", host.people(id=ids))
+    fetched = pd.DataFrame(host.sql(f"SELECT * FROM {table}"), columns=people().columns)
+    with run(table, host.session) as found, run(fetched, host.session) as uploaded:
+        held_out = [
+            set(r.units.query("status == 'holdout'").index) for r in (found, uploaded, run(fetched, "bit"))
+        ]
+    assert held_out[1] == held_out[2] and len(held_out[1]) > 3
+    assert set(map(str, held_out[0])) == set(map(str, fetched["id"][list(held_out[2])]))
+
+
+@on("bit", "duckdb", "postgresql")
+@pytest.mark.parametrize(("first", "places"), [(10**19, ""), (LONG, ".0000000000")])
+def test_long_decimal_ids_in_a_file(engine, first, places, tmp_path):
+    ids = [first + n for n in range(60)]
+    people().assign(id=[Decimal(f"{n}{places}") for n in ids]).to_parquet(tmp_path / "people.parquet")
     with run(tmp_path / "people.parquet", engine) as result:
         expected = run(people().assign(id=np.array(ids, np.uint64)), "bit")
         assert result.matched_data()["id"].tolist() == expected.matched_data()["id"].tolist()

@@ -40,7 +40,7 @@ def test_a_function_is_mapped_over_rows_in_batches(engine, monkeypatch):
 @on("duckdb", "postgresql")
 def test_scores_are_offered_beside_units_members_and_groups(engine, monkeypatch):
     data_table, start = Coder.data_table, SqlMatches.__init__
-    monkeypatch.setattr(Coder, "data_table", lambda self, seed: data_table(self, seed, always_draws=True))
+    monkeypatch.setattr(Coder, "data_table", lambda self, seed, **_: data_table(self, seed, True))
     monkeypatch.setattr(
         SqlMatches,
         "__init__",

@@ -129,6 +129,7 @@ def test_spark_connect_with_unusual_settings(host):
     assert host.leftovers() == []
 
 
+@pytest.mark.slow
 def test_separate_executors(java, tmp_path):
     import pyspark
 

@@ -28,7 +28,6 @@ class StoredColumn(NamedTuple):
     declared: tuple[str, ...] = ()  # the labels of an enumerated type
     template: str | None = None  # to read it with, if its family's will not do
     is_single: bool = False  # it holds floats in single precision
-    is_id: bool = False
 
 
 class StoredTable(NamedTuple):

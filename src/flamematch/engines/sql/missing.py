@@ -47,10 +47,10 @@ def count_codes(
 ) -> dict[StoredColumn, dict[Any, str]]:
     """The codes that each column holds. The blanker learns what they remove, and which numbers are left."""
     sought = {c: codes for c in fields if (codes := stored_codes(blanker.codes(c.name), c))}
-    # Only Python can tell that " refused" and "9.0" spell codes, so it sees each distinct text but the ids.
+    # Only Python can tell that " refused" and "9.0" spell codes, so it sees each distinct text.
     candidates = [
         fields[c].sql
-        if c.family == "text" and not c.is_id
+        if c.family == "text"
         else f"CASE WHEN {_is_among(db, fields[c], codes)} THEN {fields[c].sql} END"
         for c, codes in sought.items()
     ]

@@ -122,15 +122,18 @@ class Spark(Database):
     def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:
         table = self._new_name("upload")
         with self._explaining():
-            if isinstance(batches, pa.Table):
-                self._store(table, self._session.createDataFrame(with_signed_integers(batches)))
-                return table
-            self._store(
-                table, self._session.createDataFrame(with_signed_integers(batches.schema.empty_table()))
-            )
-            for batch in batches:
-                self._store(table, self._session.createDataFrame(with_signed_integers(pa.table(batch))))
+            is_stored = False
+            for part in [batches] if isinstance(batches, pa.Table) else map(pa.table, batches):
+                self._store(table, self._sent(part))
+                is_stored = True
+            if not is_stored:
+                self._store(table, self._sent(batches.schema.empty_table()))
         return table
+
+    def _sent(self, rows: pa.Table) -> DataFrame:
+        signed = with_signed_integers(rows)
+        # Spark Connect infers no types without a row.
+        return self._session.createDataFrame(signed if len(signed) else [], from_arrow_schema(signed.schema))
 
     def create(self, purpose: str, query: str) -> str:
         table = self._new_name(purpose)

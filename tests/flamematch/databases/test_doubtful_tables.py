@@ -15,7 +15,7 @@ from database_hosts import run as run_people
 from flamematch import InputError, ReadOptions
 
 run = partial(run_people, order=[])
-everywhere = on("duckdb", "postgresql", slow=["spark"])
+everywhere = on("duckdb", "postgresql", "spark", slow=["spark"])
 # Simulated: rows come in pairs that differ only in treatment, which adds exactly 2.
 PAIR = "CAST(floor(n / 2) AS INTEGER)"
 OUTCOME = f"1 + {PAIR} % 8 + 2 * (n % 2)"
@@ -139,7 +139,7 @@ def test_codes_in_parquet_that_is_read_in_place(tmp_path, caplog):
     assert "read_parquet" in caplog.text
 
 
-@on("duckdb", "postgresql", slow=["spark", "connect"])
+@on("duckdb", "postgresql", "spark", "connect", slow=["spark", "connect"])
 @pytest.mark.parametrize("pattern", ["", "**/*.parquet"])
 def test_a_partition_is_a_covariate(engine, pattern, tmp_path):
     n = np.arange(120)

@@ -46,7 +46,11 @@ def used_columns(options: Options) -> UsedColumns:
     roles += [getattr(options, option) for option in DESIGN_ROLES]
     bins = options.bins if isinstance(options.bins, Mapping) else ()
     named = [*roles, *(options.covariates or ()), *options.exact, *(options.order or ()), *bins]
-    return UsedColumns(tuple(name for name in named if name is not None), others=options.covariates is None)
+    return UsedColumns(
+        tuple(name for name in named if name is not None),
+        others=options.covariates is None,
+        ids=tuple(str(name) for name in [options.id_column] if name is not None),
+    )
 
 
 def check_coded_columns(data: Source, read: ReadOptions) -> None:

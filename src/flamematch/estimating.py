@@ -25,6 +25,7 @@ from flamematch.search.strategies import LEAST_IN_ARM, within_strata
 
 MOST_SAMPLED = 40_000  # rows that the models are fitted to
 _MOST_SAMPLED_CELLS = 20_000_000
+_MOST_DESIGN_EFFECT = 5  # by which uneven weights may enlarge the smallest group
 
 
 def run_estimate(engine: Engine, options: Options) -> MatchedSample:
@@ -47,8 +48,11 @@ def run_estimate(engine: Engine, options: Options) -> MatchedSample:
         comparable = engine.stratify(scored.scores, scored.scorer)
         ranked = [int(j) for j in np.argsort(-scored.importance, kind="stable") if j not in plan.exact]
         strata = scored.scorer.strata
-        strategy = within_strata(ranked, plan.exact, int(scored.is_relevant[ranked].sum()), len(strata.cuts))
-        first = Step(tuple(range(len(plan.covariates))), (), least=LEAST_IN_ARM)
+        least = round(LEAST_IN_ARM * min(scored.design_effect, _MOST_DESIGN_EFFECT))
+        strategy = within_strata(
+            ranked, plan.exact, int(scored.is_relevant[ranked].sum()), len(strata.cuts), least
+        )
+        first = Step(tuple(range(len(plan.covariates))), (), least=least)
         levels, _ = search(engine, first, strategy, Unmatched(counts.treated, *comparable), options)
 
         _advance(bar, "Balancing")

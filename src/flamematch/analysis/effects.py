@@ -143,5 +143,7 @@ def _adjusted_means(sample: MatchedSample, estimand: str, by: int | None) -> dic
         # Both means of the residuals move alike, so that the arm described has its own mean again.
         means = corrected[k]
         shift = float(shares @ (plain.treated - means.treated, plain.control - means.control))
-        found[k] = replace(means, treated=means.treated + shift, control=means.control + shift, model_variance=variance)
+        found[k] = replace(
+            means, treated=means.treated + shift, control=means.control + shift, model_variance=variance
+        )
     return found

@@ -124,6 +124,10 @@ class Matches(Protocol):
     """The finished matches. Covariate j's code is the column xj, and its number, if it is measured, vj."""
 
     @property
+    def keeps_rows(self) -> bool:
+        """Whether the rows are a database's own, which a summary must not bring out."""
+
+    @property
     def units(self) -> Relation:
         """unit (its position), status, treated (-1 if missing), outcome, each xj and vj, and the group and level
         of its own group: the first that held it, or -1.

@@ -85,6 +85,7 @@ class ScoredSample:
     is_relevant: np.ndarray  # by covariate: whether that is more than chance would give
     instruments: list[int]  # covariates kept out of the propensity, since they only predict treatment
     optimism: float
+    design_effect: float  # of the weights: the rows, over how many equally weighted ones they are worth
 
 
 def fit_scores(
@@ -156,7 +157,9 @@ def fit_scores(
     table = scorer.table(*sampled).assign(sample_row=rows["sample_row"].to_numpy())
     optimism = worth / max(worth - fit.degrees_of_freedom, worth / 4) if model is None else 1.0
     shares = importance / (variance_within_arms(outcome, treated) or 1)
-    return ScoredSample(scorer, table, fit.error_roots * scale, shares, is_relevant, instruments, optimism)
+    return ScoredSample(
+        scorer, table, fit.error_roots * scale, shares, is_relevant, instruments, optimism, n / worth
+    )
 
 
 def _splits_arms(block: Block, training: Training) -> bool:

@@ -34,7 +34,7 @@ from flamematch.analysis.weights import effective_sample_size
 from flamematch.encoding.design import DESIGN_ROLES
 from flamematch.options import ESTIMANDS
 
-_MOST_FOR_GAMMA = 40_000  # matched units: it sorts their outcomes, which must leave a database for that
+_MOST_FOR_GAMMA = 100_000  # matched units
 
 
 def summarise(sample: MatchedSample, question: Question) -> dict[str, Any]:
@@ -117,10 +117,13 @@ def _instrument(sample: MatchedSample, question: Question) -> dict[str, Any] | N
 def _sensitivity(sample: MatchedSample, question: Question) -> dict[str, Any] | None:
     if question.estimand == "late" or _why_no_effect(sample, question):
         return None
-    is_small = sample.record.n_matched <= _MOST_FOR_GAMMA
-    figures = {name: plain(value) for name, value in asdict(sensitivity(sample, question, is_small)).items()}
-    large = f"with over {_MOST_FOR_GAMMA:,} matched units it is left to `sensitivity()`"
-    return figures | {"why_no_gamma": why_no_gamma(sample) or (None if is_small else large)}
+    why_not = why_no_gamma(sample)
+    if why_not is None and sample.matches.keeps_rows:
+        why_not = "each matched outcome would have to leave the database; `sensitivity()` fetches them"
+    elif why_not is None and sample.record.n_matched > _MOST_FOR_GAMMA:
+        why_not = f"it is slow with over {_MOST_FOR_GAMMA:,} matched units; `sensitivity()` finds it"
+    found = asdict(sensitivity(sample, question, why_not is None))
+    return {name: plain(value) for name, value in found.items()} | {"why_no_gamma": why_not}
 
 
 def _design(sample: MatchedSample) -> dict[str, Any]:

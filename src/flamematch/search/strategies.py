@@ -38,7 +38,9 @@ def fixed_order(n_covariates: int, order: Sequence[int] | None) -> Strategy:
     )
 
 
-def within_strata(ranked: Sequence[int], exact: Sequence[int], n_relevant: int, depth: int) -> Strategy:
+def within_strata(
+    ranked: Sequence[int], exact: Sequence[int], n_relevant: int, depth: int, least: int
+) -> Strategy:
     """Drop the covariates from the end of `ranked`, and then halve the strata. Those past `n_relevant` go at once."""
     counts = [n_relevant]
     while counts[-1]:
@@ -50,10 +52,10 @@ def within_strata(ranked: Sequence[int], exact: Sequence[int], n_relevant: int, 
             yield Step(
                 tuple(sorted([*exact, *ranked[:count]])),
                 tuple(ranked[count:before][::-1]),
-                least=LEAST_IN_ARM,
+                least=least,
             )
     for halvings in range(1, depth + 1):
-        yield Step(tuple(sorted(exact)), (), halvings=halvings, least=LEAST_IN_ARM)
+        yield Step(tuple(sorted(exact)), (), halvings=halvings, least=least)
     yield Step(tuple(sorted(exact)), (), halvings=depth)
     yield ONLY_EXACT_LEFT
 

@@ -35,6 +35,7 @@ def page(awkward, tmp_path_factory):
         patch.setattr(
             MemoryRelation, "chunks", lambda rows, terms: fetched.add(rows.n_rows) or chunks(rows, terms)
         )
+        patch.setattr("flamematch.engines.bit.matches.MemoryMatches.keeps_rows", True)
         patch.delattr("flamematch.engines.bit.matches.MemoryMatches.user_rows")
         awkward.report(path, estimand="att", by="sex")
     assert fetched == {len(awkward.groups)}  # no row of a database would have left it

@@ -14,6 +14,8 @@ from flamematch.errors import InputError
 
 
 class MemoryMatches:
+    keeps_rows = False
+
     def __init__(
         self,
         rows: pd.DataFrame,

@@ -20,7 +20,7 @@ class SqlMatches:
     def __init__(self, source: SqlSource, units: Units, found: str, n_groups: int) -> None:
         """`found` has a row for each unit in each group: level, head, pos and own."""
         self._source, self._db, self._units = source, source.db, units
-        self._found, self._n_groups = found, n_groups
+        self._found, self._n_groups, self.keeps_rows = found, n_groups, source.is_users_table
         self._traits = {f"x{j}": sql for j, sql in enumerate(units.codes)} | {s: s for s in units.scores}
         self._columns = {"unit": "pos", "treated": "t", "outcome": "y", "group": "grp"} | self._traits
         self._columns |= {role: role for role in units.plan.carried}

@@ -25,6 +25,7 @@ class SqlSource(ABC):
     columns: list[Hashable]
     n_rows: int
     relation: str
+    is_users_table = False  # and not a frame or a file, whose rows Python could read anyway
     has_positions = True
     has_gaps = False  # `pos` rises with the rows, but may skip numbers
     frame: pd.DataFrame | None = None  # the rows, if they are in memory too

@@ -38,6 +38,7 @@ class TableSource(SqlSource):
         self._blanker = blanker
         self._stored = {column.name: (column, f"c{i}") for i, column in enumerate(table.columns)}
         selected = [f"{selector} AS c{i}" for i, selector in enumerate(table.selectors)]
+        self.is_users_table = not isinstance(self, FileSource)
         self.has_positions, self._is_copied = by_position, not table.is_steady
         self.has_gaps = by_position and table.row_order == "rowid"
         if by_position:

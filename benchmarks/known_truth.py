@@ -1,0 +1,192 @@
+"""How close `estimate` and `match` come to known effects, on public benchmarks that do not install from a package.
+
+    python benchmarks/known_truth.py FOLDER [contest] [ihdp] [lbidd] [rhc] [bart]
+
+docs/accuracy.md says what files the folder must hold, at any depth.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import flamematch
+from flamepaper.markdown import markdown_table
+
+ENTRY_POINTS: dict[str, Callable[..., flamematch.Result]] = {
+    "`estimate`": flamematch.estimate,
+    "`match`": flamematch.match,
+}
+HEADER = ["Data", "Method", "RMSE", "Mean absolute error", "Coverage", "Length", "PEHE", "Treated matched"]
+# Identifiers, dates, outcomes, and the three columns that are mostly missing.
+NOT_RHC_COVARIATES = "ptid sadmdte dschdte dthdte lstctdte death t3d30 dth30 swang1 adld3p urin1 cat2"
+
+
+class Study(NamedTuple):
+    rows: pd.DataFrame  # the covariates, t and y
+    att: float
+    effects: np.ndarray  # of each row
+    unit: float  # in which errors are given
+
+
+def find(folder: Path, name: str) -> Path:
+    for path in sorted(folder.rglob(name)):
+        return path
+    raise SystemExit(f"{folder} holds no {name}.")
+
+
+def contest_studies(folder: Path, replication: int) -> dict[int, Study]:
+    covariates = pd.read_csv(find(folder, "x.csv"))
+    drawn = pd.read_parquet(find(folder, "acic2016_contest.parquet"), filters=[("rep", "==", replication)])
+    studies = {}
+    for setting, rows in drawn.groupby("setting"):
+        y = rows["outcome"].to_numpy(float)
+        table = covariates.assign(t=rows["treated"].to_numpy(), y=y)
+        studies[setting] = Study(
+            table, float(rows["effect"].mean()), rows["cate"].to_numpy(float), y.std(ddof=1)
+        )
+    return studies
+
+
+def errors_of(run: Callable[..., flamematch.Result], study: Study) -> dict[str, float]:
+    result, is_treated = run(study.rows, "t", "y"), study.rows["t"].to_numpy() == 1
+    att, misses = result.effect("att"), (result.units["cate"] - study.effects)[is_treated]
+    return {
+        "error": (att.estimate - study.att) / study.unit,
+        "covers": att.ci_low <= study.att <= att.ci_high,
+        "length": (att.ci_high - att.ci_low) / study.unit,
+        "pehe": (misses**2).mean() ** 0.5 / study.unit,
+        "matched": att.units / is_treated.sum(),
+    }
+
+
+def table_row(data: str, method: str, errors: pd.DataFrame) -> list[object]:
+    means = errors.astype(float).mean()
+    sizes = (errors["error"] ** 2).mean() ** 0.5, errors["error"].abs().mean()
+    own = [f"{means['pehe']:.3f}", f"{means['matched']:.0%}"] if "pehe" in means else ["", ""]
+    return [
+        data,
+        method,
+        *(f"{size:.4f}" for size in sizes),
+        f"{means['covers']:.0%}",
+        f"{means['length']:.3f}",
+        *own,
+    ]
+
+
+def our_rows(data: str, studies: Iterable[Study]) -> list[list[object]]:
+    listed = list(studies)
+    return [
+        table_row(data, name, pd.DataFrame([errors_of(run, study) for study in listed]))
+        for name, run in ENTRY_POINTS.items()
+    ]
+
+
+def contest(folder: Path) -> str:
+    rows, entries = [], pd.read_csv(find(folder, "acic2016_entrants.csv.gz"))
+    for replication in (2, 1):
+        data, studies = f"ACIC 2016, replication {replication}", contest_studies(folder, replication)
+        theirs = entries[entries["rep"] == replication]
+        att, unit = np.array([(studies[k].att, studies[k].unit) for k in theirs["setting"]]).T
+        errors = pd.DataFrame(
+            {"error": (theirs["satt"] - att) / unit, "length": (theirs["upper"] - theirs["lower"]) / unit}
+        )
+        errors["covers"] = (theirs["lower"] <= att) & (att <= theirs["upper"])
+        best = (errors["error"] ** 2).groupby(theirs["method"]).mean().nsmallest(3).index
+        rows += our_rows(data, studies.values())
+        rows += [table_row(data, f"the entry {name}", errors[theirs["method"] == name]) for name in best]
+    return markdown_table(HEADER, rows)
+
+
+def ihdp(folder: Path) -> str:
+    def studies(first: int, last: int) -> Iterator[Study]:
+        for _, rows in (
+            pd.read_parquet(find(folder, "ihdp.parquet")).query(f"{first} <= rep <= {last}").groupby("rep")
+        ):
+            effects = (rows["mu1"] - rows["mu0"]).to_numpy()
+            yield Study(rows.filter(regex=r"^(x\d+|t|y)$"), effects[rows["t"] == 1].mean(), effects, 1)
+
+    halves = [
+        our_rows(f"IHDP, draws {first} to {last}", studies(first, last))
+        for first, last in [(26, 50), (1, 25)]
+    ]
+    return markdown_table(HEADER, halves[0] + halves[1])
+
+
+def lbidd(folder: Path) -> str:
+    studies = []
+    for _, rows in pd.read_parquet(find(folder, "lbidd.parquet")).rename(columns={"z": "t"}).groupby("set"):
+        effects = (rows["y1"] - rows["y0"]).to_numpy()
+        table = rows.drop(columns=["set", "y0", "y1"])
+        studies.append(Study(table, effects[rows["t"] == 1].mean(), effects, rows["y"].std()))
+    return markdown_table(HEADER, our_rows("LBIDD", studies))
+
+
+def rhc(folder: Path) -> str:
+    patients, rows = pd.read_csv(find(folder, "rhc.csv"), index_col=0), []
+    options = {"covariates": patients.columns.drop(NOT_RHC_COVARIATES.split()), "treated_value": "RHC"}
+    for name, run in ENTRY_POINTS.items():
+        results = [
+            run(patients.sample(frac=1, random_state=k), "swang1", "dth30", seed=k, **options)
+            for k in range(20)
+        ]
+        atts = pd.DataFrame([vars(result.effect("att")) for result in results])
+        worst = max(result.balance("att")["smd_after"].abs().max() for result in results)
+        spread = atts["estimate"].std() / atts["std_error"].mean()
+        rows.append(
+            [
+                name,
+                f"{atts['estimate'].min():.3f} to {atts['estimate'].max():.3f}",
+                f"{spread:.2f}",
+                f"{worst:.2f}",
+            ]
+        )
+    return markdown_table(
+        ["Method", "ATT", "Spread, in standard errors", "Largest standardised difference"], rows
+    )
+
+
+def bart(folder: Path) -> str:
+    from stochtree import BARTModel
+
+    studies, ours, theirs = list(contest_studies(folder, 2).values())[::19], 0.0, 0.0
+    flamematch.estimate(studies[0].rows[:500], "t", "y")  # compiles the kernels
+    for study in studies:
+        features = pd.get_dummies(study.rows.drop(columns="y"), dtype=float).to_numpy(float)
+        start = time.perf_counter()
+        flamematch.estimate(study.rows, "t", "y").effect("att")
+        middle = time.perf_counter()
+        BARTModel().sample(
+            features,
+            study.rows["y"].to_numpy(),
+            num_gfr=0,
+            num_mcmc=500,
+            mean_forest_params={"num_trees": 200},
+        )
+        ours, theirs = ours + middle - start, theirs + time.perf_counter() - middle
+    seconds = [f"{total / len(studies):.2f}" for total in (ours, theirs)]
+    return markdown_table(
+        ["`estimate` (s)", "Fitting BART (s)", "Ratio"], [[*seconds, f"{ours / theirs:.2f}"]]
+    )
+
+
+def main() -> None:
+    benchmarks = {run.__name__: run for run in (contest, ihdp, lbidd, rhc, bart)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*", help="By default, all.")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(benchmarks):
+        parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
+    for name in arguments.names or benchmarks:
+        print(benchmarks[name](arguments.folder), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -22,8 +22,8 @@ ENTRY_POINTS: dict[str, Callable[..., flamematch.Result]] = {
     "`match`": flamematch.match,
 }
 HEADER = ["Data", "Method", "RMSE", "Mean absolute error", "Coverage", "Length", "PEHE", "Treated matched"]
-# Identifiers, dates, outcomes, and the three columns that are mostly missing.
-NOT_RHC_COVARIATES = "ptid sadmdte dschdte dthdte lstctdte death t3d30 dth30 swang1 adld3p urin1 cat2"
+# Identifiers, dates, outcomes, and the two columns that are mostly missing.
+NOT_RHC_COVARIATES = "ptid sadmdte dschdte dthdte lstctdte death t3d30 dth30 swang1 adld3p urin1"
 
 
 class Study(NamedTuple):

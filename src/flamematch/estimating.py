@@ -21,11 +21,10 @@ from flamematch.options import Options
 from flamematch.running import plan_run, settings_of
 from flamematch.search.loop import search
 from flamematch.search.state import Unmatched
-from flamematch.search.strategies import LEAST_IN_ARM, within_strata
+from flamematch.search.strategies import least_in_arm, within_strata
 
 MOST_SAMPLED = 40_000  # rows that the models are fitted to
 _MOST_SAMPLED_CELLS = 20_000_000
-_MOST_DESIGN_EFFECT = 5  # by which uneven weights may enlarge the smallest group
 
 
 def run_estimate(engine: Engine, options: Options) -> MatchedSample:
@@ -48,7 +47,7 @@ def run_estimate(engine: Engine, options: Options) -> MatchedSample:
         comparable = engine.stratify(scored.scores, scored.scorer)
         ranked = [int(j) for j in np.argsort(-scored.importance, kind="stable") if j not in plan.exact]
         strata = scored.scorer.strata
-        least = round(LEAST_IN_ARM * min(scored.design_effect, _MOST_DESIGN_EFFECT))
+        least = least_in_arm(int(eligible.min()), scored.design_effect)
         strategy = within_strata(
             ranked, plan.exact, int(scored.is_relevant[ranked].sum()), len(strata.cuts), least
         )

@@ -13,6 +13,9 @@ LEAST_ROWS, LEAST_ROWS_IN_ARM = 150, 20
 _LEAST_GAIN = 0.01  # of the regression's cross-validated loss; less is not worth the noise that folds bring
 _CHANCE_GAIN = 8  # over the rows: about what stopping at the best round can gain by luck
 _MOST_ROUNDS, _PATIENCE = 600, 15
+_MOST_REPEATED = (
+    600_000  # rounds times rows, up to which other splits are averaged in, so that the seed matters less
+)
 _SETTINGS = {
     "num_leaves": 6,
     "learning_rate": 0.15,
@@ -30,16 +33,27 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class Trees:
-    boosters: Sequence[Any]  # one for each fold, fitted without it; none if trees did not help
+    boosters: Sequence[
+        Sequence[Any]
+    ]  # [split][fold], each fitted without that fold; none if trees did not help
     gains: np.ndarray  # by column: the share of the regression's loss that it removes
 
     def predict(self, matrix: np.ndarray, folds: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """By the booster that did not see the row, and by all. Outside the sample the first serves for both."""
+        """By the boosters that did not see the row, and by all of one split. Outside the sample one serves for both."""
         if not self.boosters:
             return np.zeros(len(matrix)), np.zeros(len(matrix))
-        boosters = self.boosters[:1] if folds is None else self.boosters
-        each = np.array([booster.predict(matrix, raw_score=True, num_threads=1) for booster in boosters])
-        return each[0 if folds is None else folds, np.arange(len(matrix))], each.mean(axis=0)
+        if folds is None:
+            return (_predicted(self.boosters[0][0], matrix),) * 2
+        each = np.array([_predicted(booster, matrix) for booster in self.boosters[0]])
+        unseen = each[folds[0], np.arange(len(matrix))]
+        for boosters, split in zip(self.boosters[1:], folds[1:], strict=False):
+            for k, booster in enumerate(boosters):
+                unseen[split == k] += _predicted(booster, matrix[split == k])
+        return unseen / len(self.boosters), each.mean(axis=0)
+
+
+def _predicted(booster: Any, matrix: np.ndarray) -> np.ndarray:
+    return booster.predict(matrix, raw_score=True, num_threads=1)
 
 
 def is_enough_for_trees(treated: np.ndarray) -> bool:
@@ -62,33 +76,36 @@ def boost(
     import lightgbm
 
     categories = np.flatnonzero(is_category).tolist()
-    folds, weights = training.folds, training.weights / training.weights.mean()
-    if folds.max() < FOLDS - 1:  # too few clusters
+    weights, settings = training.weights / training.weights.mean(), _SETTINGS | {"objective": objective}
+    if training.folds.max() < FOLDS - 1:  # too few clusters
         return no_trees(matrix.shape[1])
-    data = lightgbm.Dataset(matrix, target, weight=weights, init_score=start, categorical_feature=categories)
-    splits = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(FOLDS)]
-    found: Any = lightgbm.cv(
-        _SETTINGS | {"objective": objective},
-        data,
-        _MOST_ROUNDS,
-        splits,
-        callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
-        return_cvbooster=True,
+    data = lightgbm.Dataset(
+        matrix, target, weight=weights, init_score=start, categorical_feature=categories, free_raw_data=False
     )
+    first, *others = (
+        [(np.flatnonzero(s != k), np.flatnonzero(s == k)) for k in range(FOLDS)] for s in training.folds
+    )
+    stopping = lightgbm.early_stopping(_PATIENCE, verbose=False)
+    found: Any = lightgbm.cv(settings, data, _MOST_ROUNDS, first, callbacks=[stopping], return_cvbooster=True)
+
     errors = target - (start if objective == "l2" else expit(start))
     losses = errors**2 if objective == "l2" else np.logaddexp(0, (1 - 2 * target) * start)
-    before = np.mean(
-        [np.average(losses[rows], weights=weights[rows]) for _, rows in splits]
-    )  # as LightGBM does
-    after = found["valid l2-mean" if objective == "l2" else "valid binary_logloss-mean"][-1]
-    if not after < (1 - max(_LEAST_GAIN, _CHANCE_GAIN / _independent_rows(training, errors))) * before:
+    before = np.mean([np.average(losses[rows], weights=weights[rows]) for _, rows in first])
+    by_round = found["valid l2-mean" if objective == "l2" else "valid binary_logloss-mean"]
+    gain = 1 - by_round[-1] / before if before else 0
+    if not gain > max(_LEAST_GAIN, _CHANCE_GAIN / _independent_rows(training, errors)):
         return no_trees(matrix.shape[1])
+    fitted = [found["cvbooster"].boosters]
+    if len(by_round) * len(target) <= _MOST_REPEATED:
+        fitted += [
+            [lightgbm.train(settings, data.subset(seen.tolist()), len(by_round)) for seen, _ in s] for s in others
+        ]
     # Read back from their text, the boosters let go of the rows and stop at the best round.
     boosters = [
-        lightgbm.Booster(model_str=booster.model_to_string()) for booster in found["cvbooster"].boosters
+        [lightgbm.Booster(model_str=booster.model_to_string()) for booster in some] for some in fitted
     ]
-    gains = sum(booster.feature_importance("gain") for booster in boosters)
-    return Trees(boosters, (1 - after / before) * gains / np.sum(gains))
+    gains = sum(booster.feature_importance("gain") for booster in boosters[0])
+    return Trees(boosters, gain * gains / np.sum(gains))
 
 
 def _independent_rows(training: Training, errors: np.ndarray) -> float:

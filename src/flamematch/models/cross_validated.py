@@ -49,7 +49,7 @@ def cross_fit(
 
     The model is given standardised numbers, with an indicator for each category and for each column's gaps.
     """
-    matrix, _, treated, outcome, folds, weights, _ = training
+    matrix, _, treated, outcome, (folds, *_), weights, _ = training
     if min(len(set(folds[treated == arm])) for arm in (0, 1)) < FOLDS:
         raise InputError(
             f"model needs {FOLDS} rows, or clusters, in each arm to be cross-fitted. Leave it out."

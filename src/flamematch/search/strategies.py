@@ -17,7 +17,6 @@ from flamematch.search.state import ONE_LEFT, ONLY_EXACT_LEFT, Strategy, Unmatch
 from flamematch.search.tradeoff import Tradeoff
 
 HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
-LEAST_IN_ARM = 4  # within strata: smaller groups would lean on a few partners, and widen the interval
 _DROPPED_SINGLY = 10
 
 
@@ -36,6 +35,11 @@ def fixed_order(n_covariates: int, order: Sequence[int] | None) -> Strategy:
         if order
         else "`order` is empty, so this is plain exact matching."
     )
+
+
+def least_in_arm(smaller_arm: int, design_effect: float) -> int:
+    """Small groups lean on a few partners. A large table can afford more, and uneven weights need them."""
+    return round(min(max(math.sqrt(smaller_arm) / 5, 4), 10) * min(design_effect, 5))
 
 
 def within_strata(

@@ -133,7 +133,7 @@ def test_a_cluster_stays_whole_in_the_holdout_and_the_folds():
     units = flamematch.match(frame.drop(columns=["w", "region"]), "t", "y", cluster="school").units
     held = (units["status"] == "holdout").groupby(frame["school"]).mean()
     assert sorted(held.value_counts().items()) == [(0, 32), (1, 8)]
-    folds = pd.Series(draw_folds(frame["t"].to_numpy(), frame["school"].to_numpy(), 0))
+    folds = pd.Series(draw_folds(frame["t"].to_numpy(), frame["school"].to_numpy(), 0)[0])
     assert (folds.groupby(frame["school"]).nunique() == 1).all()
     assert np.ptp(frame["t"].groupby(folds).sum()) <= 25
 

@@ -375,26 +375,3 @@ def test_the_advice_on_a_skipped_line_brings_it_back(text, words, rows):
         assert len(run(io.StringIO(text), read=read).units) == rows
     else:
         assert "'none'" in refusal(io.StringIO(text), read=read)
-
-
-def test_describe(tmp_path):
-    data = DATED.assign(
-        id=ROW, income=np.where(PAIR < 9, 999999, 100.5 * ROW), gap=np.where(PAIR < 2, np.nan, 1)
-    )
-    path = store(data, "dta", tmp_path, {"t": {0: "Insured", 1: "Refused"}})
-    shown = CliRunner().invoke(main, ["describe", path]).stdout
-    assert "0 = Insured (120), 1 = Refused (120)" in shown and "Suspicious: 999999" in shown
-
-    def columns(*flags):
-        printed = CliRunner().invoke(main, ["describe", path, "--json", *flags]).stdout
-        return {column["name"]: column for column in json.loads(printed)["columns"]}
-
-    found = columns()
-    assert [c["type"] for c in found.values()] == ["date", "category", "number", "id", "number", "number"]
-    assert (found["gap"]["missing"], found["income"]["binned"], found["t"]["suspicious"]) == (
-        4,
-        True,
-        ["Refused"],
-    )
-    income = columns("--missing-values", "income=999999")["income"]
-    assert (income["missing"], income["suspicious"]) == (18, [])

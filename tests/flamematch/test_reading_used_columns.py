@@ -5,6 +5,8 @@ import json
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
@@ -121,10 +123,44 @@ def test_a_survey_export(under, kind, tmp_path):
     assert "under the header" in matched(tmp_path / "survey.xlsx").notes[0]
 
 
+@pytest.mark.parametrize(
+    "under",
+    [
+        [["x", "t", "y"], IDS[:3]],
+        [["Where?", "2019", "Well?"], IDS[:3]],
+        [["Where do you live?", "Did you enrol?", "Are you well?"], ["QID1", "QID2", "QID3"]],
+        [["Q1", "Q2_1", "Q3"]],
+    ],
+)
+def test_a_survey_export_without_a_number(under):
+    answers = [["abc"[x], *[["No", "Yes"][t]] * 2] for x, t, _ in STUDY.values.tolist()]
+    text = pd.DataFrame(under + answers, columns=list(STUDY)).to_csv(index=False)
+    result = flamematch.match(io.StringIO(text), "t", "y", order=[])
+    assert (len(result.units), result.effect("att").estimate) == (60, 1)
+
+
+def test_bytes_that_are_no_utf_8_in_parquet(tmp_path):
+    towns = pa.array(["Malmö".encode("cp1252")] * 60).view(pa.string())
+    pq.write_table(pa.table(STUDY).append_column("town", towns), tmp_path / "study.parquet")
+    assert set(matched(tmp_path / "study.parquet").matched_data("att")["town"]) == {"Malmö"}
+
+
+def test_a_run_never_types_an_unused_column(tmp_path, monkeypatch):
+    STUDY.assign(id=ROW, remark="none").to_csv(tmp_path / "study.csv", index=False)
+    typed, start = [], columns.TextColumn.__init__
+    monkeypatch.setattr(
+        columns.TextColumn, "__init__", lambda self, name, read: typed.append(name) or start(self, name, read)
+    )
+    for engine in ("bit", "duckdb"):
+        matched(tmp_path / "study.csv", id_column="id", engine=engine).summary()
+    assert set(typed) == {*STUDY, "id"}
+
+
 @engines
-def test_the_sheet_that_has_the_named_columns(engine, tmp_path):
+@pytest.mark.parametrize("codebook", [{"name": list(STUDY), "meaning": "see"}, dict.fromkeys(STUDY, "see")])
+def test_the_sheet_that_has_the_named_columns(engine, codebook, tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
-        pd.DataFrame({"name": list(STUDY), "meaning": "see the form"}).to_excel(book, sheet_name="Codebook")
+        pd.DataFrame(codebook, range(3)).to_excel(book, sheet_name="Codebook")
         STUDY.to_excel(book, sheet_name="Data", index=False)
     assert "Read sheet 'Data'" in matched(tmp_path / "book.xlsx", covariates=None, engine=engine).notes[0]
 

@@ -18,6 +18,7 @@ _SAMPLE_ROWS = 100
 _TYPICAL_ROWS = 8
 _UNNAMED = re.compile(r"column\d+_*")
 _SURVEY_MARK = re.compile(r"\{\W*ImportId\W|(Open-Ended )?Response$")  # Qualtrics's, and SurveyMonkey's
+_QUESTION_ID = re.compile(r"(?i)[a-z_]+\d[\w.]*")
 _NAMES_A_ROW = re.compile(
     r"(?i)(id|\b(no|nr)|num|number|name|row|key|index|case|subject|patient|person|obs)\W*$"
 )
@@ -106,13 +107,14 @@ class _Body:
         novel = [place for place, values in seen.items() if row.cells[place] not in values]
         if any(_SURVEY_MARK.match(row.cells[place]) for place in novel):
             return True
-        if len(novel) < len(seen):
-            return False
         # Where the answers are words, a question shows by being none of the few that its column holds.
-        closed = sum(
-            len(set(v)) <= _FEW_ANSWERS * len(v) for p, v in seen.items() if v and p not in self.numeric
-        )
-        asks = bool(named) or any(" " in text or "?" in text for text in row.filled)
+        few = {place for place, values in seen.items() if 0 < len(set(values)) <= _FEW_ANSWERS * len(values)}
+        recurring = seen.keys() - novel
+        if recurring & few or len(recurring) > len(seen) / 5:
+            return False
+        closed = len(few.difference(self.numeric))
+        is_worded = any(" " in text or "?" in text for text in row.filled)
+        asks = bool(named) or is_worded or all(map(_QUESTION_ID.fullmatch, row.filled))
         return words >= 2 or words == len(row.filled) < len(self.used) or (asks and words + closed >= 3)
 
     def recurring(self, row: Row) -> int:
@@ -236,13 +238,15 @@ def _find_data(name: str, rows: Sequence[Row], header: Row | None, body: _Body, 
         _note_skipped(name, skipped, "above the data", notes)
         return skipped[-1].line + 1 if skipped else rows[0].line
     below = [row for row in rows if row.line > header.line]
-    candidates = below[:-1][:2]
+    others = [row for row in below if row.cells != header.cells]
+    candidates = others[:-1][:2]
     # A second such row may share a cell with the first, so it is no evidence of what the values are.
-    is_pair = len(candidates) == 2 and body.is_units(candidates[1], header, below[2:])
-    data = [row for row in below[2 if is_pair else 1 :] if row.cells != header.cells]
-    skipped = candidates[: 1 + is_pair] if candidates and body.is_units(candidates[0], header, data) else []
-    _note_skipped(name, skipped, "under the header", notes)
-    return below[len(skipped)].line if below else header.line + 1
+    is_pair = len(candidates) == 2 and body.is_units(candidates[1], header, others[2:])
+    above_ids = is_pair and "ImportId" in "".join(candidates[1].cells)
+    if not (above_ids or (candidates and body.is_units(candidates[0], header, others[1 + is_pair :]))):
+        return below[0].line if below else header.line + 1
+    _note_skipped(name, candidates[: 1 + is_pair], "under the header", notes)
+    return others[1 + is_pair].line
 
 
 def _note_skipped(name: str, rows: Sequence[Row], where: str, notes: list[str]) -> None:

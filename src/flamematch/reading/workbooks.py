@@ -1,5 +1,6 @@
 """Read a sheet of an Excel or OpenDocument workbook as rows of text, to be typed like a CSV file's."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,6 +14,8 @@ from flamematch.reading.rows import text_tables
 from flamematch.reading.sources import File, explaining
 from flamematch.reading.spellings import tidy_name
 from flamematch.reading.used import used_by
+
+_ABOUT_THE_DATA = re.compile(r"(?i)code ?book|dictionary|read ?me|legend|metadata")
 
 
 class Sheet:
@@ -55,7 +58,7 @@ def _choose_sheet(
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     used = used_by(options)
     best, most = None, -1
-    for title in visible:
+    for title in sorted(visible, key=lambda title: _ABOUT_THE_DATA.search(title) is not None):
         sheet = book.get_sheet_by_name(title)
         if sheet.height > 1 and sheet.width > 1:
             top = sheet.to_python(nrows=rows_to_sample(options))

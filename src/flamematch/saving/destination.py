@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +16,15 @@ PathLike = str | os.PathLike[str]
 _FILE_BROWSER_LITTER = (".DS_Store", "Thumbs.db")
 
 
+def refuse_address(given: object) -> None:
+    if re.search(r"://|password\s*=", str(given)):  # not quoted back, since it may hold a password
+        raise InputError(
+            "The destination is an address. Give a path on this machine or, to export, a table's name."
+        )
+
+
 def as_path(given: PathLike) -> Path:
+    refuse_address(given)
     if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in os.fspath(given):
         raise InputError(f"Give the path of a file or folder, not {given!r}.")
     return Path(os.path.expanduser(given))  # noqa: PTH111 (Path.expanduser raises on "~name")

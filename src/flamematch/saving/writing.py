@@ -14,7 +14,7 @@ from flamematch.errors import InputError
 from flamematch.options import check_choice
 from flamematch.presenting.report import SIGNATURE
 from flamematch.presenting.summary import as_json
-from flamematch.saving.destination import PathLike, new_file
+from flamematch.saving.destination import PathLike, new_file, refuse_address
 from flamematch.saving.flat_files import with_index, write_csv, write_parquet
 from flamematch.saving.manifest import write_manifest
 from flamematch.saving.state import write_state
@@ -45,6 +45,7 @@ def write_report(report: str, path: PathLike) -> None:
 
 def export(sample: MatchedSample, table: Literal["units", "groups"], destination: PathLike) -> None:
     check_choice("table", table, ("units", "groups"))
+    refuse_address(destination)
     rows, columns = tables.labelled_terms(sample, table)
     if isinstance(destination, str) and not destination.endswith(".parquet"):
         if not sample.matches.export(rows, columns, destination):

@@ -1,6 +1,5 @@
 """Has the database write a result table by itself."""
 
-import re
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -44,8 +43,6 @@ def export(
 
 
 def _check_free(db: Database, name: Any) -> None:
-    if re.search(r"://|password\s*=", str(name)):  # not quoted back, since it may hold a password
-        raise InputError("The destination is an address. Export to a table's name, or to a .parquet file.")
     if not isinstance(name, str) or not db.holds_user_tables:
         raise InputError(
             f"{str(name)!r} must be a .parquet file. For a table, give its name as text, "

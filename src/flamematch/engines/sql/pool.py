@@ -9,7 +9,7 @@ from flamematch.core.record import Step
 from flamematch.engines.sql.coding import Units
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import key_columns
-from flamematch.engines.sql.sweep import Sweep, meeting_other_arm
+from flamematch.engines.sql.sweep import Sweep
 
 _NONE = NewMatches(0, 0, 0)
 
@@ -66,7 +66,7 @@ class Pool:
             masks["stratum"] = 2**31 - 2**step.halvings
         rows = self._rows[1:-1]
         if self._n_rows > self._db.cheap_rows:
-            rows = meeting_other_arm(self._db, self._rows, [f"({{0}}.{k} & {m})" for k, m in masks.items()])
+            rows = _meeting_other_arm(self._db, self._rows, [f"({{0}}.{k} & {m})" for k, m in masks.items()])
         return f"""WITH s AS ({rows}),
 tempgroups AS (
   SELECT {", ".join(f"{k} & {mask} AS a{k}" for k, mask in masks.items())}, min(pos) AS head
@@ -80,3 +80,11 @@ SELECT head, s.* FROM s JOIN tempgroups AS q
         """The table of members, whose `head` is the group's first, and the number of groups. Other tables go."""
         self._db.drop(self._unmatched, self._matched)
         return self._members, self._n_groups
+
+
+def _meeting_other_arm(db: Database, rows: str, keys: Sequence[str]) -> str:
+    """The rows whose `keys`, expressions on `{0}`, a row of the other arm has; a collision may keep a few more."""
+    ours = db.fingerprint([*(key.format("a") for key in keys), "CAST(a.t AS INTEGER)"])
+    theirs = db.fingerprint([*(key.format("b") for key in keys), "CAST(1 - b.t AS INTEGER)"])
+    agreement = " AND ".join(f"{a} = {b}" for a, b in zip(ours, theirs, strict=True))
+    return f"SELECT a.* FROM {rows} AS a {db.semi_join.format(f'{rows} AS b', agreement)}"

@@ -1,12 +1,14 @@
 """Counts, for every candidate at once, the units that would match without it.
 
 Two units that differ in one candidate alone agree on everything outside any part of the candidates that holds
-it. So the candidates are cut into parts, a semi-join keeps for each part the rows that meet the other arm
-outside it, and each part is cut again. Few rows reach the GROUP BY, which alone decides what is counted.
+it. So the candidates are cut into a few parts, and for each the arms are joined on what lies outside it. Of those
+pairs, the ones whose keys differ in one covariate are counted. A GROUP BY for each candidate gives the same counts,
+and serves where it is cheaper.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -14,44 +16,50 @@ from flamematch.engines.sql.coding import Units
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.queries import key_columns
 
-_FEW_WAYS, _MANY_WAYS = 2, 4  # among many rows, most would meet the other arm on half of the covariates
-_MOST_CUTS = 3
-_MANY_ROWS = 100_000  # with more, each first part is swept alone, which keeps hash tables small
+_MOST_WAYS_UNMERGED = 4  # if so many parts still make too many pairs, equal rows are the likely cause
+_SAMPLED_ROOTS = 12  # pairs are foreseen from this many times the square root of the rows
+_SCATTER, _PERIOD = 40_503, 65_521  # pick that sample evenly, whatever pattern the rows follow
 
-_Parts = list[tuple[int, list[int]]]  # the number of the part that each was cut from, and its candidates
-
-
-def meeting_other_arm(db: Database, rows: str, keys: Sequence[str]) -> str:
-    """The rows whose `keys`, expressions on `{0}`, a row of the other arm has; a collision may keep a few more."""
-    ours = db.fingerprint([*(key.format("a") for key in keys), "CAST(a.t AS INTEGER)"])
-    theirs = db.fingerprint([*(key.format("b") for key in keys), "CAST(1 - b.t AS INTEGER)"])
-    agreement = " AND ".join(f"{a} = {b}" for a, b in zip(ours, theirs, strict=True))
-    return f"SELECT a.* FROM {rows} AS a {db.semi_join.format(f'{rows} AS b', agreement)}"
+Parts = Sequence[Sequence[int]]
 
 
 class Sweep:
     def __init__(self, db: Database, units: Units) -> None:
         self._db, self._layout = db, units.layout
-        self._variety = [
-            -math.log(c.sameness) for c in units.plan.covariates
-        ]  # how well each tells rows apart
+        self._variety = [-math.log(covariate.sameness) for covariate in units.plan.covariates]
+        self._tops = np.uint64(1) << (self._layout.shifts + self._layout.widths - 1).astype(np.uint64)
+        self._ways, self._merges = 2, False  # rows only grow more alike, so these carry over from level to level
 
     def count(self, rows: str, n_rows: int, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
-        """[covariate, arm], over `rows`: a relation with t, own and the key."""
-        counts = np.zeros((len(self._variety), 2), np.int64)
-        mask = self._layout.mask(kept)
-        is_large = n_rows > _MANY_ROWS and self._is_worth_cutting(n_rows, len(candidates))
-        for some in self._cut(candidates, _MANY_WAYS) if is_large else [list(candidates)]:
-            for j, control, treated in self._db.rows(self._statement(rows, n_rows, mask, some, is_large)):
-                counts[j] = control, treated
+        """[covariate, arm], over `rows`: a relation with pos, t, own and the key."""
+        db, mask, counts = self._db, self._layout.mask(kept), np.zeros((len(self._variety), 2), np.int64)
+        with ExitStack() as stack:
+            parts: Parts = [[j] for j in candidates]
+            is_merged = False
+            while n_rows * len(candidates) > db.cheap_rows and 2 * self._ways < len(candidates):
+                if self._merges and not is_merged:
+                    rows, is_merged = db.create("cells", self._merged(rows, mask)), True
+                    stack.callback(db.drop, rows)
+                cut = self._cut(candidates)
+                if self._foreseen_pairs(rows, n_rows, mask, _joined(cut)) <= self._ways * n_rows:
+                    parts = cut
+                    break
+                if self._ways >= _MOST_WAYS_UNMERGED and not self._merges:
+                    self._merges = True
+                else:
+                    self._ways += self._ways // 2
+
+            for some in self._batches(_joined(parts), n_rows):
+                for j, control, treated in self._count_by_pairs(rows, mask, some):
+                    counts[j] = control, treated
+            for some in self._batches([part for part in parts if len(part) == 1], n_rows):
+                for j, control, treated in db.rows(self._grouped(rows, mask, some)):
+                    counts[j] = control, treated
         return counts
 
-    def _is_worth_cutting(self, n_rows: float, n_candidates: int) -> bool:
-        return n_candidates > _MANY_WAYS and n_rows * n_candidates > self._db.cheap_rows
-
-    def _cut(self, candidates: Sequence[int], ways: int) -> list[list[int]]:
-        """Parts of about equal variety, so that none lets most rows through."""
-        parts: list[list[int]] = [[] for _ in range(min(ways, (len(candidates) + 1) // 2))]
+    def _cut(self, candidates: Sequence[int]) -> Parts:
+        """Parts that tell rows apart about equally well, so that none leaves too little outside it."""
+        parts: list[list[int]] = [[] for _ in range(self._ways)]
         loads = np.zeros(len(parts))
         for j in sorted(candidates, key=lambda j: -self._variety[j]):
             lightest = int(loads.argmin())
@@ -59,43 +67,87 @@ class Sweep:
             loads[lightest] += self._variety[j] + 0.05
         return parts
 
-    def _statement(
-        self, rows: str, n_rows: float, mask: np.ndarray, candidates: list[int], is_part: bool
-    ) -> str:
-        words = {key: word for word, key in enumerate(key_columns(self._layout)) if mask[word]}
-        carried = ", ".join(["t", "own", *words])
-        parts: _Parts = [(0, candidates)]
-        steps = [f"near0 AS (SELECT 0 AS part, {carried} FROM {rows} AS s)"]
-        if is_part:
-            outside = mask & ~self._layout.mask(candidates)
-            near = meeting_other_arm(
-                self._db, rows, [f"({{0}}.{k} & {outside[w]})" for k, w in words.items()]
-            )
-            steps = [f"near0 AS (SELECT 0 AS part, {carried} FROM ({near}) AS s)"]
+    def _batches(self, parts: Parts, n_rows: int) -> Iterator[Parts]:
+        """Among many rows each part has a statement of its own, which keeps hash tables small."""
+        size = max(4 * self._db.cheap_rows // max(n_rows, 1), 1)
+        return (parts[start : start + size] for start in range(0, len(parts), size))
 
-        def masks(parts: _Parts, labels: Sequence[int]) -> str:
-            listed = (
-                f"({parent}, {label}, {', '.join(map(str, (mask & ~self._layout.mask(part))[list(words.values())]))})"
-                for label, (parent, part) in zip(labels, parts, strict=True)
-            )
-            names = ", ".join(f"m{key}" for key in words)
-            return f"JOIN (VALUES {', '.join(listed)}) AS m (parent, label, {names}) ON parent = part"
+    def _words(self, mask: np.ndarray) -> dict[str, int]:
+        return {key: word for word, key in enumerate(key_columns(self._layout)) if mask[word]}
 
-        depth, ways = 0, _MANY_WAYS if is_part else _FEW_WAYS
-        while depth + is_part < _MOST_CUTS and self._is_worth_cutting(n_rows, max(len(p) for _, p in parts)):
-            parts = [
-                (parent, piece) for parent, (_, part) in enumerate(parts) for piece in self._cut(part, ways)
-            ]
-            masked = ", ".join(f"{key} & m{key} AS a{key}" for key in words)
-            copies = f"(SELECT label AS part, {carried}, {masked} FROM near{depth} {masks(parts, range(len(parts)))})"
-            near = meeting_other_arm(self._db, copies, ["{0}.part", *(f"{{0}}.a{key}" for key in words)])
-            depth, n_rows = depth + 1, n_rows / _MANY_WAYS
-            steps.append(f"near{depth} AS ({near})")
-        alone: _Parts = [(parent, [j]) for parent, (_, part) in enumerate(parts) for j in part]
-        steps.append(f"""tempgroups AS (
-  SELECT label, sum(own * (1 - t)) AS control, sum(own * t) AS treated
-  FROM near{depth} {masks(alone, [j for _, [j] in alone])}
+    def _merged(self, rows: str, mask: np.ndarray) -> str:
+        keys = {key: f"{key} & {mask[word]}" for key, word in self._words(mask).items()}
+        return (
+            f"SELECT min(pos) AS pos, t, CAST(sum(own) AS BIGINT) AS own, "
+            f"{', '.join(f'{sql} AS {key}' for key, sql in keys.items())}\n"
+            f"FROM {rows} AS s GROUP BY t, {', '.join(keys.values())}"
+        )
+
+    def _grouped_outside(self, rows: str, mask: np.ndarray, parts: Parts) -> str:
+        """From FROM on: the rows once for each part, grouped by what lies outside it. Its first is its `label`."""
+        words = self._words(mask)
+        listed = (
+            f"({part[0]}, {', '.join(map(str, (mask & ~self._layout.mask(part))[list(words.values())]))})"
+            for part in parts
+        )
+        labels = self._db.each_of.format(", ".join(str(part[0]) for part in parts))
+        return f"""FROM (SELECT *, {labels} AS label FROM {rows} AS r) AS s
+  JOIN (VALUES {", ".join(listed)}) AS m (label, m{", m".join(words)}) USING (label)
   GROUP BY label, {", ".join(f"{key} & m{key}" for key in words)}
-  HAVING sum(t) > 0 AND sum(t) < count(*))""")
-        listed = ",\n".join(steps)
-        return f"WITH {listed}\nSELECT label, sum(control), sum(treated) FROM tempgroups GROUP BY label"
+  HAVING sum(t) > 0 AND sum(t) < count(*)"""
+
+    def _grouped(self, rows: str, mask: np.ndarray, parts: Parts) -> str:
+        return f"""WITH tempgroups AS (
+  SELECT label, sum(own * (1 - t)) AS control, sum(own * t) AS treated
+  {self._grouped_outside(rows, mask, parts)})
+SELECT label, sum(control), sum(treated) FROM tempgroups GROUP BY label"""
+
+    def _foreseen_pairs(self, rows: str, n_rows: int, mask: np.ndarray, parts: Parts) -> float:
+        """From a sample. Without this check, a join could take time in the square of the rows."""
+        share = min(_SAMPLED_ROOTS / math.sqrt(n_rows), 1)
+        sample = f"(SELECT * FROM {rows} AS r WHERE pos * {_SCATTER} % {_PERIOD} < {math.ceil(share * _PERIOD)})"
+        groups = f"SELECT sum(t) * sum(1 - t) AS pairs {self._grouped_outside(sample, mask, parts)}"
+        return float(self._db.rows(f"SELECT sum(pairs) FROM ({groups}) AS g")[0][0] or 0) / share**2
+
+    def _count_by_pairs(self, rows: str, mask: np.ndarray, parts: Parts) -> list[tuple[int, int, int]]:
+        """For each candidate that matches anyone: itself, the controls and the treated."""
+        layout, words = self._layout, self._words(mask)
+        highs = np.zeros_like(mask)
+        np.add.at(highs, layout.words, self._tops)
+        highs &= mask
+        # Adding ones to a field's lower bits carries into its top bit if any of them differ.
+        flags = {
+            f"e{key}": f"(((d{key} & {mask[w] ^ highs[w]}) + {mask[w] ^ highs[w]}) | d{key}) & {highs[w]}"
+            for key, w in words.items()
+        }
+        pairs = "\n  UNION ALL ".join(self._pairs(rows, words, mask & ~layout.mask(part)) for part in parts)
+        each, any_ = ", ".join(flags), f"({' | '.join(flags)})"
+        statement = f"""WITH pairs AS (
+  {pairs}),
+flagged AS (SELECT *, {", ".join(f"{sql} AS {name}" for name, sql in flags.items())} FROM pairs),
+near AS (
+  SELECT {each}, own0, own1 FROM flagged
+  WHERE ({any_} & ({any_} - 1)) = 0 AND {" + ".join(f"least({name}, 1)" for name in flags)} = 1
+  GROUP BY GROUPING SETS (({each}, pos0, own0), ({each}, pos1, own1)))
+SELECT {each}, sum(own0), sum(own1) FROM near GROUP BY {each}"""
+        owners = {(int(layout.words[j]), int(self._tops[j])): j for part in parts for j in part}
+        return [
+            (owners[flag], control, treated)
+            for *found, control, treated in self._db.rows(statement)
+            for flag in owners.keys() & zip(words.values(), found, strict=True)
+        ]
+
+    def _pairs(self, rows: str, words: dict[str, int], outside: np.ndarray) -> str:
+        """Each control with each treated unit that agrees on `outside`, and the bits in which their keys differ."""
+        sides = (
+            self._db.fingerprint([f"({side}.{key} & {outside[w]})" for key, w in words.items() if outside[w]])
+            for side in "ab"
+        )
+        agreement = " AND ".join(f"{a} = {b}" for a, b in zip(*sides, strict=True))
+        differences = ", ".join(f"(a.{key} | b.{key}) - (a.{key} & b.{key}) AS d{key}" for key in words)
+        return f"""SELECT a.pos AS pos0, b.pos AS pos1, a.own AS own0, b.own AS own1, {differences}
+  FROM {rows} AS a JOIN {rows} AS b ON {agreement} WHERE a.t = 0 AND b.t = 1"""
+
+
+def _joined(parts: Parts) -> Parts:
+    return [part for part in parts if len(part) > 1]

@@ -57,8 +57,9 @@ def _with_outcome(sample: MatchedSample, name: Hashable) -> MatchedSample:
     outcome, notes = plan_later_outcome(Column((source,), (name,), tuple(source.summaries([name]))))
     values = source[name].numbered(outcome.lookup)
     looked_up = UNIT.look_up(values.tolist())
+    is_known = looked_up.is_finite()
     known = sample.matches.units.sum_by(
-        [UNIT], other_outcome=looked_up, has_other_outcome=looked_up.is_finite()
+        [UNIT], other_outcome=looked_up.where(is_known), has_other_outcome=is_known
     )
 
     members = sample.matches.members.join(known).assign(
@@ -127,7 +128,7 @@ def with_own_model(sample: MatchedSample) -> MatchedSample:
     columns |= {f"x{j}": code(j) for j in range(len(plan.covariates))} | {
         role: DESIGN[role] for role in plan.design
     }
-    columns |= {f"v{j}": measurement(j) for j in plan.measured}
+    columns |= {f"v{j}": measurement(j) for j in plan.numbered}
     rows = joined(
         chunk[(chunk["usable"] == 1) & (chunk["sample_row"] >= 0)] for chunk in units.chunks(columns)
     )

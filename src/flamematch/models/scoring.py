@@ -22,7 +22,9 @@ from flamematch.models.training import Training, draw_folds
 
 _POOR_OVERLAP, _HOPELESS_OVERLAP = 0.5, 0.05
 _WORTHWHILE_GAIN = 1.5  # in overlap, as a ratio
-_LEAST_WITHIN_ARMS = 20  # a standardised covariate's sum of squares: five rows that break an even split give this
+_LEAST_WITHIN_ARMS = (
+    20  # a standardised covariate's sum of squares: five rows that break an even split give this
+)
 _DIGITS = 7  # of a standardised score: equal rows must share a stratum, whatever batch they came in
 
 
@@ -83,6 +85,7 @@ class ScoredSample:
     is_relevant: np.ndarray  # by covariate: whether that is more than chance would give
     instruments: list[int]  # covariates kept out of the propensity, since they only predict treatment
     optimism: float
+    design_effect: float  # of the weights: the rows, over how many equally weighted ones they are worth
 
 
 def fit_scores(
@@ -118,7 +121,11 @@ def fit_scores(
 
     importance = np.bincount(owners, fit.importance, len(plan.covariates)) * bool(scale)
     is_relevant = importance > fit.noise * 2 * math.log(worth) / worth
-    kept = {*np.flatnonzero(is_relevant), *plan.exact, *(owners[b.column] for b in blocks if _splits_arms(b, training))}
+    kept = {
+        *np.flatnonzero(is_relevant),
+        *plan.exact,
+        *(owners[b.column] for b in blocks if _splits_arms(b, training)),
+    }
     needed = [block for block in blocks if owners[block.column] in kept]
     treatment, instruments = treatment_job.result(), []
     if narrower := _without_instruments(training, needed, treatment):
@@ -150,7 +157,9 @@ def fit_scores(
     table = scorer.table(*sampled).assign(sample_row=rows["sample_row"].to_numpy())
     optimism = worth / max(worth - fit.degrees_of_freedom, worth / 4) if model is None else 1.0
     shares = importance / (variance_within_arms(outcome, treated) or 1)
-    return ScoredSample(scorer, table, fit.error_roots * scale, shares, is_relevant, instruments, optimism)
+    return ScoredSample(
+        scorer, table, fit.error_roots * scale, shares, is_relevant, instruments, optimism, n / worth
+    )
 
 
 def _splits_arms(block: Block, training: Training) -> bool:

@@ -257,7 +257,7 @@ class Result:
 
         summary = self.summary(**shown)
         with new_folder(folder, self._inputs) as empty:
-            writing.save(self._sample, summary, self._report(summary), empty, matched_data)
+            writing.save(self._sample, summary, self._report, empty, matched_data)
 
     def export(self, table: Literal["units", "groups"], destination: PathLike) -> None:
         """Write "units" or "groups" to a new .parquet file or, after a run in a database, a new table there.

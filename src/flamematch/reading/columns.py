@@ -101,7 +101,19 @@ def _blank_to_null(text: pa.Array) -> pa.Array:
     return pc.if_else(blank, None, text) if blank.true_count else text
 
 
+def _single_digits(text: pa.Array) -> np.ndarray | None:
+    """The values, if each is one digit, as most codes are. Arrow takes ten times as long to parse them."""
+    _, offsets, data = text.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    if text.null_count or not 0 < len(text) == starts[-1] - starts[0] or (starts[1:] == starts[:-1]).any():
+        return None
+    digits = np.frombuffer(data, np.uint8, len(text), starts[0]) - np.uint8(ord("0"))
+    return digits if digits.max() <= 9 else None
+
+
 def _try_cast(text: pa.Array, target: pa.DataType) -> pa.Array | None:
+    if (digits := _single_digits(text)) is not None:
+        return pa.array(digits).cast(target)
     try:
         text[:_GLANCE].cast(target)
         return text.cast(target)

@@ -18,7 +18,7 @@ from flamematch.core.terms import DESIGN, GROUP, OUTCOME, SCORES, STATUS, TREATE
 from flamematch.engines.bit.matches import MemoryMatches
 from flamematch.errors import InputError
 from flamematch.saving.destination import PathLike, as_path
-from flamematch.saving.frames import read_frame, write_frame
+from flamematch.saving.frames import parquet_writer, read_frame, write_frame
 from flamematch.saving.manifest import checksum, read_manifest
 from flamematch.saving.records import read_record, write_record
 from flamematch.saving.values import dumps
@@ -118,7 +118,8 @@ def _codes_schema(record: Record) -> pa.Schema:
 
 
 def _write_numbers(chunks: Iterable[pd.DataFrame], schema: pa.Schema, path: Path) -> None:
-    with path.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
+    schema = pa.schema(field.with_nullable(False) for field in schema)
+    with path.open("wb") as file, parquet_writer(file, schema) as writer:
         for chunk in chunks:
             writer.write_table(pa.table([chunk[name].to_numpy() for name in schema.names], schema=schema))
 

@@ -1,6 +1,8 @@
 """The three things that a result writes: its folder, its report, and one of its tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +12,7 @@ from flamematch.analysis import tables
 from flamematch.analysis.question import Question
 from flamematch.analysis.sample import MatchedSample
 from flamematch.analysis.weights import matched_chunks
+from flamematch.engines.bit.matches import MemoryMatches
 from flamematch.errors import InputError
 from flamematch.options import check_choice
 from flamematch.presenting.report import SIGNATURE
@@ -21,21 +24,44 @@ from flamematch.saving.state import write_state
 
 
 def save(
-    sample: MatchedSample, summary: Mapping[str, Any], report: str, folder: Path, matched_data: bool
+    sample: MatchedSample,
+    summary: dict[str, Any],
+    report: Callable[[dict[str, Any]], str],
+    folder: Path,
+    matched_data: bool,
 ) -> None:
-    """Fill an empty folder."""
-    write_csv(with_index(_under_ids(sample)), folder / "units.csv")
-    write_csv(tables.group_chunks(sample), folder / "groups.csv")
-    write_csv([tables.levels_table(sample.record)], folder / "levels.csv")
-    if matched_data:
-        write_csv(
-            with_index(matched_chunks(sample, Question(summary["estimand"]).weighting)),
-            folder / "matched.csv",
-        )
-    (folder / "summary.json").write_text(as_json(summary) + "\n", encoding="utf-8")
-    (folder / "report.html").write_text(report, encoding="utf-8")
-    write_state(sample.record, sample.matches, folder)
+    """Fill an empty folder. `report` makes the page from the summary."""
+
+    def write_units() -> None:
+        write_state(sample.record, sample.matches, folder)
+        write_csv(with_index(_under_ids(sample)), folder / "units.csv")
+
+    with _meanwhile(write_units, is_shareable=isinstance(sample.matches, MemoryMatches)):
+        (folder / "report.html").write_text(report(summary), encoding="utf-8")
+        (folder / "summary.json").write_text(as_json(summary) + "\n", encoding="utf-8")
+        write_csv(tables.group_chunks(sample), folder / "groups.csv")
+        write_csv([tables.levels_table(sample.record)], folder / "levels.csv")
+        if matched_data:
+            matched = matched_chunks(sample, Question(summary["estimand"]).weighting)
+            write_csv(with_index(matched), folder / "matched.csv")
     write_manifest(folder)
+
+
+@contextmanager
+def _meanwhile(work: Callable[[], None], is_shareable: bool) -> Iterator[None]:
+    """Arrow writes free of the GIL, so it can go on while plots are drawn. A database's session cannot be shared."""
+    if not is_shareable:
+        work()
+        yield
+        return
+    thread = ThreadPoolExecutor(1, "flamematch")
+    job = thread.submit(work)
+    thread.shutdown(wait=False)
+    try:
+        yield
+        job.result()
+    finally:
+        wait([job], timeout=1)  # after Ctrl-C, a longer job ends when it finds its folder gone
 
 
 def write_report(report: str, path: PathLike) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -166,7 +166,7 @@ class BitEngine:
         }
         members = np.concatenate(pool.members, axis=1) if pool.members else None
         used = self.data.used.copy(deep=False)
-        return MemoryMatches(used, columns, rows.codes, pool.n_groups, members, self.data.whole)
+        return MemoryMatches(used, columns, cache(rows.codes), pool.n_groups, members, self.data.whole)
 
     def close(self) -> None:
         self._workers.close()

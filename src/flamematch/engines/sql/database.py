@@ -135,10 +135,13 @@ class Database(ABC):
         empty = self.upload(schema.empty_table())
         table = self.create("mapped", f"SELECT * FROM {empty}")
         self.drop(empty)
-        start = 0
-        while (first := self.rows(f"SELECT min(pos) FROM {rows} WHERE pos >= {start}")[0][0]) is not None:
-            start = first + size
-            batch = self.frame(f"SELECT * FROM {rows} WHERE pos >= {first} AND pos < {start}")
+        start, last = self.rows(f"SELECT coalesce(min(pos), 1), coalesce(max(pos), 0) FROM {rows}")[0]
+        while start <= last:
+            batch = self.frame(f"SELECT * FROM {rows} WHERE pos >= {start} AND pos < {start + size}")
+            start += size
+            if batch.empty:  # only now, since this search reads all the rows that remain
+                start = self.rows(f"SELECT min(pos) FROM {rows} WHERE pos >= {start}")[0][0]
+                continue
             part = self.upload(pa.Table.from_pandas(function(batch), schema, preserve_index=False))
             self.append(table, f"SELECT * FROM {part}")
             self.drop(part)

@@ -28,7 +28,10 @@ class Sweep:
         self._db, self._layout = db, units.layout
         self._variety = [-math.log(covariate.sameness) for covariate in units.plan.covariates]
         self._tops = np.uint64(1) << (self._layout.shifts + self._layout.widths - 1).astype(np.uint64)
-        self._ways, self._merges = 2, False  # rows only grow more alike, so these carry over from level to level
+        self._ways, self._merges = (
+            2,
+            False,
+        )  # rows only grow more alike, so these carry over from level to level
 
     def count(self, rows: str, n_rows: int, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         """[covariate, arm], over `rows`: a relation with pos, t, own and the key."""
@@ -105,7 +108,9 @@ SELECT label, sum(control), sum(treated) FROM tempgroups GROUP BY label"""
     def _foreseen_pairs(self, rows: str, n_rows: int, mask: np.ndarray, parts: Parts) -> float:
         """From a sample. Without this check, a join could take time in the square of the rows."""
         share = min(_SAMPLED_ROOTS / math.sqrt(n_rows), 1)
-        sample = f"(SELECT * FROM {rows} AS r WHERE pos * {_SCATTER} % {_PERIOD} < {math.ceil(share * _PERIOD)})"
+        sample = (
+            f"(SELECT * FROM {rows} AS r WHERE pos * {_SCATTER} % {_PERIOD} < {math.ceil(share * _PERIOD)})"
+        )
         groups = f"SELECT sum(t) * sum(1 - t) AS pairs {self._grouped_outside(sample, mask, parts)}"
         return float(self._db.rows(f"SELECT sum(pairs) FROM ({groups}) AS g")[0][0] or 0) / share**2
 

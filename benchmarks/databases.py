@@ -1,26 +1,18 @@
-"""Times the database engines on simulated data: python benchmarks/databases.py [engines] [large]
+"""The benchmarks of the database engines. Each runs to the ATT, from rows in the database or in Parquet files."""
 
-Each time runs from the call to the ATT, with the rows already in the database or in Parquet files.
-"""
-
-import resource
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from speed import ALL_LEVELS, CENSUS_ROWS
+from measuring import ALL_LEVELS, CENSUS_ROWS, Row, in_new_process, once, seconds, with_memory
 
 import flamematch
 from flamepaper.datasets.census_simulation import simulate_census
 from flamepaper.generators import irrelevant_design
-from flamepaper.markdown import markdown_table
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
@@ -29,10 +21,14 @@ Tables = dict[str, pd.DataFrame]
 
 
 def timed(data: Any, **options: Any) -> tuple[float, pd.DataFrame]:
-    start = time.perf_counter()
-    with flamematch.match(data, "treated", "outcome", **options) as result:
-        result.effect("att")
-        return time.perf_counter() - start, result.levels[["dropped", "units", "groups"]]
+    levels = []
+
+    def work() -> None:
+        with flamematch.match(data, "treated", "outcome", **options) as result:
+            result.effect("att")
+            levels.append(result.levels[["dropped", "units", "groups"]])
+
+    return once(work), levels[0]
 
 
 @contextmanager
@@ -76,66 +72,46 @@ def spark_with(tables: Tables) -> Iterator[Any]:
         yield session
 
 
-def engines() -> str:
-    """The paper's design at two sizes, after a warm-up. Each engine must find what the bit engine finds."""
-    tables = {f"design_{n}": irrelevant_design(n).data.assign(id=range(n)) for n in (20_000, 200_000)}
+def engines() -> Iterator[Row]:
+    """The paper's design, after a warm-up on a small table. Each engine must find what the bit engine finds."""
+    sizes = {"small": 5_000, "design": 200_000}
+    tables = {name: irrelevant_design(n).data.assign(id=range(n)) for name, n in sizes.items()}
     options = {"holdout": 0.3, "C": 0.1, "epsilon": 1, "id_column": "id"}
-    timed(tables["design_20000"], **options)
-    expected = {name: timed(frame, **options) for name, frame in tables.items()}
-    rows = [["bit", *(f"{seconds:.2f} s" for seconds, _ in expected.values())]]
+    timed(tables["small"], **options)
+    peer, expected = timed(tables["design"], **options)
+    peer_title = "bit"
     for title, opened in [("DuckDB", duckdb_with), ("PostgreSQL", postgres_with), ("Spark", spark_with)]:
         with opened(tables) as engine:
             flamematch.match(
-                "design_20000", "treated", "outcome", engine=engine, id_column="id", max_levels=1
-            )
-            rows.append([title])
-            for name in tables:
-                seconds, levels = timed(name, engine=engine, **options)
-                pd.testing.assert_frame_equal(levels, expected[name][1])
-                rows[-1].append(f"{seconds:.2f} s")
-    header = [f"{len(tables[name]):,} x 30, {len(levels)} levels" for name, (_, levels) in expected.items()]
-    return markdown_table(["engine", *header], rows)
+                "small", "treated", "outcome", engine=engine, id_column="id", max_levels=1
+            ).close()
+            taken, levels = timed("design", engine=engine, **options)
+        pd.testing.assert_frame_equal(levels, expected)
+        against = f"{peer_title}, {seconds(peer)}"
+        yield f"200,000 x 30 in {title}", seconds(taken), against, f"{taken / peer:.1f}x the time"
+        if title == "DuckDB":
+            peer_title, peer = title, taken
 
 
-def from_parquet(pattern: str) -> tuple[float, int, float]:
-    """The seconds, the levels, and the peak memory of this process in GB."""
-    seconds, levels = timed(pattern, engine="duckdb", memory_limit=MEMORY_LIMIT, **ALL_LEVELS)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return seconds, len(levels), peak / 1e9
+def match_parquet() -> Iterator[Row]:
+    yield _larger_than_memory("match", ALL_LEVELS)
 
 
-def large() -> str:
-    """DuckDB on one census-sized Parquet file and on ten, each in a new process."""
+def estimate_parquet() -> Iterator[Row]:
+    yield _larger_than_memory("estimate", {})
+
+
+def _larger_than_memory(function: str, options: dict[str, Any]) -> Row:
+    """DuckDB on ten census-sized Parquet files and on one, each in a new process."""
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(10):
             simulate_census(CENSUS_ROWS, seed).to_parquet(f"{folder}/{seed}.parquet")
-        found = {}
-        for files, pattern in [(1, "0"), (10, "*")]:
-            with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                found[files] = process.submit(from_parquet, f"{folder}/{pattern}.parquet").result()
-    rows = [
-        [
-            f"{files * CENSUS_ROWS:,} x 59",
-            levels,
-            f"{seconds:.0f} s",
-            f"{seconds / found[1][0]:.1f}",
-            f"{peak:.2f} GB",
-        ]
-        for files, (seconds, levels, peak) in found.items()
-    ]
-    header = [
-        f"DuckDB from Parquet, memory_limit={MEMORY_LIMIT}",
-        "levels",
-        "time",
-        "time ratio",
-        "peak memory",
-    ]
-    return markdown_table(header, rows)
+        ten, one = (in_new_process(_from_parquet, function, f"{folder}/{n}.parquet", options) for n in "*0")
+    ours, peer = (f"{seconds(taken)} and {peak / 1e9:.2f} GB" for taken, _, peak in (ten, one))
+    job = f"12 M x 59 from Parquet, `{function}`"
+    return job, ours, f"a tenth of the rows, {peer}", f"{ten[0] / one[0]:.1f}x the time"
 
 
-if __name__ == "__main__":
-    benchmarks = {"engines": engines, "large": large}
-    if set(sys.argv[1:]) - set(benchmarks):
-        sys.exit(__doc__)
-    for chosen in sys.argv[1:] or benchmarks:
-        print(benchmarks[chosen]())
+def _from_parquet(function: str, pattern: str, options: dict[str, Any]) -> tuple[float, int, int]:
+    run, machine = getattr(flamematch, function), {"engine": "duckdb", "memory_limit": MEMORY_LIMIT}
+    return with_memory(lambda: run(pattern, "treated", "outcome", **machine, **options).effect("att"))

@@ -1,48 +1,45 @@
-"""Times the public call beside a peer, in one run, on simulated data: python benchmarks/speed.py [NAME ...]
+"""Times the public call beside a peer, in one run, on simulated data."""
 
-Each time of ours runs from a DataFrame to `result.units`, and is the median of several runs after a warm-up.
-"""
-
+import argparse
 import math
 import os
-import statistics
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 import zlib
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
-from functools import cache
-from multiprocessing import get_context
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
+from databases import engines, estimate_parquet, match_parquet
+from measuring import (
+    ALL_LEVELS,
+    Row,
+    Work,
+    census,
+    group_by,
+    in_group_bys,
+    in_new_process,
+    in_turns,
+    median,
+    once,
+    seconds,
+    with_memory,
+)
 
 import flamematch
-from flamepaper.datasets.census_simulation import simulate_census
 from flamepaper.generators import Simulation, decay_design, irrelevant_design
 from flamepaper.markdown import markdown_table
 
-CENSUS_ROWS = 1_220_882
-ALL_LEVELS = {"holdout": 0.1, "C": 0.1, "epsilon": math.inf}
-Row = tuple[str, str, str, str]  # the job, our figure, what it is held against, and the ratio
-
-
-def once(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
-def median(work: Callable[[], object], runs: int) -> float:
-    work()
-    return statistics.median(once(work) for _ in range(runs))
+PAGE = Path(__file__).resolve().parents[1] / "docs/benchmarks.md"
+ROLES = ("--treatment", "treated", "--outcome", "outcome")
 
 
 def matching(data: pd.DataFrame, **options: Any) -> Callable[[], pd.DataFrame]:
@@ -53,26 +50,25 @@ def matching(data: pd.DataFrame, **options: Any) -> Callable[[], pd.DataFrame]:
     return work
 
 
-def seconds(amount: float) -> str:
-    return f"{amount:.3g} s"
+def estimating(data: pd.DataFrame) -> Work:
+    return lambda: flamematch.estimate(data, "treated", "outcome").effect("att")
 
 
-@cache
-def census() -> pd.DataFrame:
-    """CENSUS_TABLE may name a Parquet file to use instead: 59 covariates, then `treated` and `outcome`."""
-    path = os.environ.get("CENSUS_TABLE")
-    return pd.read_parquet(path) if path else simulate_census(CENSUS_ROWS, 0)
+def python(*arguments: str, **environment: str) -> Work:
+    line, variables = [sys.executable, *arguments], os.environ | environment
+    return lambda: subprocess.run(line, env=variables, check=True, capture_output=True)
 
 
 def paper() -> Iterator[Row]:
-    from flamepaper.baselines import estimate, load
+    from flamepaper.baselines import estimate as baseline
+    from flamepaper.baselines import load
 
     design = irrelevant_design()
     options: dict[str, Any] = {"holdout": design.holdout, "C": 0.1, "epsilon": 1}
-    engines = [("bit", 51), ("duckdb", 5)]
-    ours = {engine: median(matching(design.data, engine=engine, **options), runs) for engine, runs in engines}
+    runs = {"bit": 51, "duckdb": 5}
+    ours = {engine: median(matching(design.data, engine=engine, **options), n) for engine, n in runs.items()}
     load("dame_flame")
-    peer = once(lambda: estimate("dame_flame", design.data, design.covariates, seed=0, **options))
+    peer = once(lambda: baseline("dame_flame", design.data, design.covariates, seed=0, **options))
     for engine, taken in ours.items():
         yield (
             f"20,000 x 30, {engine}",
@@ -98,33 +94,26 @@ def dame() -> Iterator[Row]:
 
 
 def large() -> Iterator[Row]:
-    data = census()
-    columns = list(data.columns[:-2])
-    usual = median(lambda: data.groupby(columns).size(), 3)
-    unsorted = median(lambda: data.groupby(columns, sort=False).size(), 3)
-    # In turns, so that a slow spell of the machine falls on both alike. The first turn is the warm-up.
-    turns = [[once(matching(data, threads=n, **ALL_LEVELS)) for n in (None, 1)] for _ in range(10)][1:]
-    all_cores, one_thread = map(statistics.median, zip(*turns, strict=True))
-    taken = {"bit": all_cores}
-    taken["duckdb"] = once(matching(data, engine="duckdb", **ALL_LEVELS))
-    for engine, ours in taken.items():
-        against = f"one pandas group-by, {seconds(usual)} (with `sort=False`, {seconds(unsorted)})"
-        ratio = f"{ours / usual:.2g} group-bys ({ours / unsorted:.2g})"
-        yield f"1.2 M x 59, all levels, {engine}", seconds(ours), against, ratio
-    ours = taken["bit"]
-    against = f"one, {seconds(one_thread)}; a job with no serial part gains {ideal_gain():.2f}x here"
-    yield "the same, bit, all cores", seconds(ours), against, f"{one_thread / ours:.2f}x the speed"
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-        data.to_pickle(
-            path := Path(folder, "census.pickle")
-        )  # it loads without leaving freed memory to reuse
-        beyond, size = fresh.submit(memory_beyond_input, path).result() / 1e6, data.memory_usage().sum() / 1e6
-    yield (
-        "the same, bit, peak memory",
-        f"{beyond:.0f} MB more",
-        f"the input, {size:.0f} MB",
-        f"{beyond / size:.1f}x",
-    )
+    def on(rows: int | None = None, **options: Any) -> Work:
+        return matching(census()[:rows], **ALL_LEVELS, **options)
+
+    tenth = len(census()) // 10
+    works = [group_by, on(), on(threads=1), on(tenth), on(replace=True), on(tenth, replace=True)]
+    peer, plain, one_thread, small, replaced, small_replaced = in_turns(works, 3)
+    yield in_group_bys("1.2 M x 59, bit", plain, peer)
+    against = f"one core, {seconds(one_thread)}; a job with no serial part gains {ideal_gain():.2f}x here"
+    yield "1.2 M x 59, bit, all cores", seconds(plain), against, f"{one_thread / plain:.2f}x the speed"
+    yield memory_row("1.2 M x 59, bit, peak memory", measure_anew(partial(matching, **ALL_LEVELS))[1])
+    yield growth_row("1.2 M x 59 against 120,000 x 59", plain, small)
+    yield in_group_bys("1.2 M x 59, `replace=True`", replaced, peer)
+    yield growth_row("1.2 M x 59 against 120,000 x 59, `replace=True`", replaced, small_replaced)
+    yield in_group_bys("1.2 M x 59, duckdb", once(on(engine="duckdb")), peer)
+
+
+def estimate() -> Iterator[Row]:
+    taken, beyond = measure_anew(estimating)
+    yield in_group_bys("1.2 M x 59, `estimate`", taken, median(group_by, 3))
+    yield memory_row("1.2 M x 59, `estimate`, peak memory", beyond)
 
 
 def ideal_gain() -> float:
@@ -135,59 +124,119 @@ def ideal_gain() -> float:
     return median(lambda: list(map(zlib.crc32, blocks)), 5) / together
 
 
-def memory_beyond_input(path: Path) -> int:
-    data, process = pd.read_pickle(path), psutil.Process()
-    matching(data[:2_000], **ALL_LEVELS)()
-    readings, is_done = [process.memory_info().rss], threading.Event()
+def measure_anew(job: Callable[[pd.DataFrame], Work]) -> tuple[float, int]:
+    """The seconds and the rise in memory of a job on the census, in a process that has no freed memory to reuse."""
+    with tempfile.TemporaryDirectory() as folder:
+        census().to_pickle(path := Path(folder, "census.pickle"))
+        return in_new_process(_measure, job, path)
 
-    def watch() -> None:
-        while not is_done.wait(0.002):
-            readings.append(process.memory_info().rss)
 
-    threading.Thread(target=watch).start()
-    matching(data, **ALL_LEVELS)()
-    is_done.set()
-    return int(max(readings) - readings[0])
+def _measure(job: Callable[[pd.DataFrame], Work], path: Path) -> tuple[float, int]:
+    data = pd.read_pickle(path)
+    job(data[:2_000])()
+    taken, start, peak = with_memory(job(data))
+    return taken, peak - start
+
+
+def memory_row(job: str, beyond: int) -> Row:
+    size = census().memory_usage().sum()
+    return job, f"{beyond / 1e6:,.0f} MB more", f"the input, {size / 1e6:.0f} MB", f"{beyond / size:.1f}x"
+
+
+def growth_row(job: str, larger: float, smaller: float) -> Row:
+    return job, seconds(larger), seconds(smaller), f"{larger / smaller:.1f}x the time"
 
 
 def growth() -> Iterator[Row]:
-    def taken(design: Simulation) -> float:
-        return median(matching(design.data, holdout=design.holdout, C=0.1, epsilon=1), 5)
+    def on(design: Simulation) -> Work:
+        return matching(design.data, holdout=design.holdout, C=0.1, epsilon=1)
 
-    usual = taken(irrelevant_design())
-    whole, tenth = (median(matching(census()[: CENSUS_ROWS // part], **ALL_LEVELS), 3) for part in (1, 10))
-    for job, larger, smaller in [
-        ("200,000 x 30 against 20,000 x 30", taken(irrelevant_design(200_000)), usual),
-        ("1.2 M x 59 against 120,000 x 59", whole, tenth),
-        ("20,000 x 300 against 20,000 x 30", taken(irrelevant_design(n_irrelevant=290)), usual),
-    ]:
-        yield job, seconds(larger), seconds(smaller), f"{larger / smaller:.1f}x the time"
+    designs = irrelevant_design(), irrelevant_design(200_000), irrelevant_design(n_irrelevant=290)
+    usual, longer, wider = in_turns(list(map(on, designs)), 5)
+    yield growth_row("200,000 x 30 against 20,000 x 30", longer, usual)
+    yield growth_row("20,000 x 300 against 20,000 x 30", wider, usual)
+    widths = [matching(irrelevant_design(5_000, n_irrelevant=p - 10).data) for p in (2_000, 200)]
+    yield growth_row("5,000 x 2,000 against 5,000 x 200", *in_turns(list(widths), 1))
 
 
-def command() -> Iterator[Row]:
-    def python(*arguments: str, **environment: str) -> Callable[[], object]:
-        line, variables = [sys.executable, *arguments], os.environ | environment
-        return lambda: subprocess.run(line, env=variables, check=True, capture_output=True)
+def boosting() -> Iterator[Row]:
+    from sklearn.ensemble import HistGradientBoostingRegressor
 
+    data = irrelevant_design(4_000, n_irrelevant=5).data
+    named, given = (matching(data, model=model) for model in ("boosting", HistGradientBoostingRegressor()))
+    units = [named()]
+    ours, peer = once(named), once(lambda: units.append(given()))
+    pd.testing.assert_frame_equal(*units)
+    against = f"scikit-learn's same model, {seconds(peer)}"
+    yield '4,000 x 15, `model="boosting"`', seconds(ours), against, f"{peer / ours:.0f}x faster"
+
+
+def starting() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         irrelevant_design(5_000).data.to_csv(path := Path(folder, "data.csv"), index=False)
-        arguments = ["-m", "flamematch", "match", str(path), "--treatment", "treated", "--outcome", "outcome"]
-        run = python(*arguments, NUMBA_CACHE_DIR=folder)
-        first, later = once(run), median(run, 5)
-    bare, imports = (
-        median(python("-c", "pass"), 5),
-        median(python("-c", "import numba, pandas, pyarrow.csv"), 5),
-    )
-    asked = median(python("-m", "flamematch", "match", "--help"), 5)
+        run = python("-m", "flamematch", "match", str(path), *ROLES, NUMBA_CACHE_DIR=folder)
+        first, later = once(run), median(run, 3)
+    lines = [
+        ("-c", "pass"),
+        ("-c", "import numba, pandas, pyarrow.csv"),
+        ("-m", "flamematch", "match", "--help"),
+    ]
+    bare, imports, asked = in_turns([python(*line) for line in lines], 3)
     yield "`--help`", seconds(asked), f"starting Python, {seconds(bare)}", f"{asked - bare:.2f} s more"
     against = f"importing numba, pandas and pyarrow, {seconds(imports)}"
     yield "the command on 5,000 x 30", seconds(later), against, f"{later - imports:.2f} s more"
     yield "its first run, which compiles", seconds(first), against, f"{first - imports:.1f} s more"
 
 
+def command() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        path, out = f"{folder}/census.csv", f"{folder}/result"
+        census().to_csv(path, index=False)
+        saving = python("-m", "flamematch", "match", path, *ROLES, "--out", out)
+        reading = python("-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", path)
+        ours, peer, _ = in_turns([saving, reading, lambda: shutil.rmtree(out)], 2)
+    against = f"a process that runs `pandas.read_csv`, {seconds(peer)}"
+    yield "the command on 1.2 M x 59, with `--out`", seconds(ours), against, f"{ours / peer:.1f}x the time"
+
+
+def write(job: str, line: str) -> None:
+    """In place of the page's row for the same job."""
+    page, found = re.subn(rf"(?m)^\| {re.escape(job)} \|.*", lambda _: line, PAGE.read_text(encoding="utf-8"))
+    if found != 1:
+        sys.exit(f"{PAGE} must have one row for {job!r}, and has {found}.")
+    PAGE.write_text(page, encoding="utf-8")
+
+
+def main() -> None:
+    jobs = (
+        paper,
+        dame,
+        large,
+        estimate,
+        growth,
+        boosting,
+        starting,
+        command,
+        engines,
+        estimate_parquet,
+        match_parquet,
+    )
+    benchmarks = {job.__name__: job for job in jobs}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; by default, all")
+    parser.add_argument(
+        "--write", action="store_true", help="put each row into docs/benchmarks.md as it comes"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(benchmarks):
+        parser.error(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(benchmarks)}.")
+    print(markdown_table(["job (simulated data)", "flamematch", "against", "ratio"], []), end="")
+    for name in arguments.names or benchmarks:
+        for row in benchmarks[name]():
+            print(line := f"| {' | '.join(row)} |", flush=True)
+            if arguments.write:
+                write(row[0], line)
+
+
 if __name__ == "__main__":
-    benchmarks = {job.__name__: job for job in (paper, large, growth, command, dame)}
-    if unknown := set(sys.argv[1:]) - set(benchmarks):
-        sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(benchmarks)}.")
-    rows = [row for name in sys.argv[1:] or benchmarks for row in benchmarks[name]()]
-    print(markdown_table(["job (simulated data)", "flamematch", "against", "ratio"], rows))
+    main()

@@ -4,9 +4,10 @@ Each name in METHODS is a module here with a function `effects(sample, seed, *, 
 the package it wraps are imported only when that method is asked for.
 """
 
+import ast
 import importlib
-import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,15 @@ def load(name: str) -> Callable[..., np.ndarray]:
     return importlib.import_module(f"{__name__}.{name}").effects
 
 
+def setting_names(name: str) -> list[str]:
+    """A method's settings, read from its source, since importing it can take seconds."""
+    module = ast.parse(Path(__file__).with_name(f"{name}.py").read_bytes())
+    (effects,) = (
+        node for node in module.body if isinstance(node, ast.FunctionDef) and node.name == "effects"
+    )
+    return [argument.arg for argument in effects.args.kwonlyargs]
+
+
 def estimate(
     name: str, data: pd.DataFrame, covariates: list[str], *, seed: int, **settings: Any
 ) -> np.ndarray:
@@ -45,9 +55,7 @@ def estimate(
     `data` holds the numeric `covariates`, `treated` (0 or 1) and `outcome`. A method that finds no match at
     all, as `cem` and `cardinality` do when the arms barely overlap, returns only NaN.
     """
-    method = load(name)
-    parameters = inspect.signature(method).parameters.values()
-    known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    method, known = load(name), setting_names(name)
     for setting in settings:
         if setting not in known:
             advice = suggest(setting, known) if known else "It takes none."

@@ -4,13 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from econml.grf import CausalForest
+from econml.grf import CausalForest, RegressionForest
 
 from flamematch.errors import InputError
 from flamepaper.baselines.sample import Sample, require_at_least
 
+_CENTRING_TREES = 50  # the fewest that grf uses
 
-def grow_forest(sample: Sample, seed: int, trees: int, samples_per_tree: int | None) -> CausalForest:
+
+def grow_forest(
+    sample: Sample, seed: int, trees: int, samples_per_tree: int | None, centred: bool = False
+) -> CausalForest:
     require_at_least(1, trees=trees)
     if samples_per_tree is not None and not 2 <= samples_per_tree <= len(sample):
         raise InputError(
@@ -20,14 +24,26 @@ def grow_forest(sample: Sample, seed: int, trees: int, samples_per_tree: int | N
     forest = CausalForest(
         trees, max_samples=samples_per_tree or 0.5, inference=False, n_jobs=1, random_state=seed
     )
-    return forest.fit(sample.x, sample.treated.astype(float), sample.outcome)
+    treatment, outcome = sample.treated.astype(float), sample.outcome
+    if centred:
+        treatment, outcome = (_residuals(sample.x, values, seed) for values in (treatment, outcome))
+    return forest.fit(sample.x, treatment, outcome)
+
+
+def _residuals(x: np.ndarray, values: np.ndarray, seed: int) -> np.ndarray:
+    """What an honest regression forest leaves unexplained, out of bag."""
+    forest = RegressionForest(_CENTRING_TREES, max_samples=0.5, inference=False, n_jobs=1, random_state=seed)
+    return values - forest.fit(x, values).oob_predict(x)[:, 0]
 
 
 def effects(
-    sample: Sample, seed: int, *, trees: int = 200, samples_per_tree: int | None = None
+    sample: Sample, seed: int, *, trees: int = 200, samples_per_tree: int | None = None, centred: bool = False
 ) -> np.ndarray:
-    """Each tree is grown on `samples_per_tree` units; None is half of them."""
-    return grow_forest(sample, seed, trees, samples_per_tree).predict(sample.x)[:, 0]
+    """Each tree is grown on `samples_per_tree` units; None is half of them.
+
+    If `centred`, the trees see the residuals of outcome and treatment, as they do by default in R's grf.
+    """
+    return grow_forest(sample, seed, trees, samples_per_tree, centred).predict(sample.x)[:, 0]
 
 
 def leaf_sharing(
@@ -35,8 +51,9 @@ def leaf_sharing(
     covariates: list[str],
     tree_counts: Sequence[int],
     *,
-    samples_per_tree: int,
+    samples_per_tree: int | None,
     seed: int,
+    centred: bool = False,
     probes: int = 2000,
 ) -> np.ndarray:
     """For each count of trees, the mean number of other units that share a leaf with a unit in some tree.
@@ -47,7 +64,7 @@ def leaf_sharing(
     """
     require_at_least(1, tree_counts=min(tree_counts, default=0), probes=probes)
     sample = Sample.from_frame(data, covariates)
-    forest = grow_forest(sample, seed, max(tree_counts), samples_per_tree)
+    forest = grow_forest(sample, seed, max(tree_counts), samples_per_tree, centred)
     probe_rows = np.random.default_rng(seed).permutation(len(sample))[:probes]
     probe_x = sample.x[probe_rows]
     shares = np.zeros((len(sample), len(probe_rows)), dtype=bool)
@@ -56,7 +73,9 @@ def leaf_sharing(
     for count, (tree, rows) in enumerate(zip(forest, forest.get_subsample_inds(), strict=True), start=1):
         _, estimation_half = tree.get_train_test_split_inds()
         members = rows[estimation_half]
-        shares[members] |= tree.apply(sample.x[members])[:, None] == tree.apply(probe_x)
+        in_leaves = pd.DataFrame({"leaf": tree.apply(sample.x[members]), "member": members})
+        together = in_leaves.merge(pd.DataFrame({"leaf": tree.apply(probe_x)}).reset_index(names="probe"))
+        shares[together.member, together.probe] = True
         if count in tree_counts:
             means[count] = np.count_nonzero(shares) / len(probe_rows) - 1  # less the unit itself
     return np.array([means[count] for count in tree_counts])

@@ -6,15 +6,18 @@ import numpy as np
 from scipy import stats
 
 from flamepaper.baselines.mahalanobis import standardize
-from flamepaper.baselines.matches import Pairs, nearest_pairs, pair_effects
+from flamepaper.baselines.matches import Pairs
+from flamepaper.baselines.neighbours import greedy_pairs, nearest_pairs, neighbour_effects
 from flamepaper.baselines.sample import Sample, require_at_least
 
 LEAST_WEIGHT, MOST_WEIGHT = 1e-8, 1000.0
 Fitness = tuple[float, ...]
 
 
-def weighted_pairs(standardized: np.ndarray, treated: np.ndarray, weights: np.ndarray) -> Pairs:
-    return nearest_pairs(standardized * np.sqrt(weights), treated)
+def weighted_pairs(
+    standardized: np.ndarray, treated: np.ndarray, weights: np.ndarray, replace: bool = True
+) -> Pairs:
+    return (nearest_pairs if replace else greedy_pairs)(standardized * np.sqrt(weights), treated)
 
 
 def _paired_t_test(differences: np.ndarray) -> np.ndarray:
@@ -82,9 +85,15 @@ def evolve(
     return max(scored, key=lambda entry: entry[0])[1]
 
 
-def best_pairs(
-    sample: Sample, seed: int, population: int, generations: int, patience: int, search_size: int | None
-) -> Pairs:
+def best_weights(
+    sample: Sample,
+    seed: int,
+    population: int,
+    generations: int,
+    patience: int,
+    search_size: int | None,
+    replace: bool,
+) -> np.ndarray:
     rng = np.random.default_rng(seed)
     x = standardize(sample.x)
     binary = np.array([len(np.unique(values)) <= 2 for values in x.T])
@@ -93,10 +102,9 @@ def best_pairs(
     search_x, search_treated = x[searched], sample.treated[searched]
 
     def fitness(weights: np.ndarray) -> Fitness:
-        return balance(search_x, binary, weighted_pairs(search_x, search_treated, weights))
+        return balance(search_x, binary, weighted_pairs(search_x, search_treated, weights, replace))
 
-    weights = evolve(fitness, x.shape[1], rng, population, generations, patience)
-    return weighted_pairs(x, sample.treated, weights)
+    return evolve(fitness, x.shape[1], rng, population, generations, patience)
 
 
 def effects(
@@ -107,6 +115,7 @@ def effects(
     generations: int = 20,
     patience: int = 4,
     search_size: int | None = 1000,
+    replace: bool = True,
 ) -> np.ndarray:
     """The search ends after `generations`, or after `patience` of them without a gain.
 
@@ -114,4 +123,5 @@ def effects(
     """
     require_at_least(2, population=population, search_size=search_size)
     require_at_least(1, generations=generations, patience=patience)
-    return pair_effects(sample, best_pairs(sample, seed, population, generations, patience, search_size))
+    weights = best_weights(sample, seed, population, generations, patience, search_size, replace)
+    return neighbour_effects(sample, standardize(sample.x) * np.sqrt(weights), replace=replace)

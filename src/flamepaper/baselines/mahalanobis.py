@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flamepaper.baselines.matches import nearest_pairs, pair_effects
+from flamepaper.baselines.neighbours import neighbour_effects
 from flamepaper.baselines.sample import Sample
 
 
@@ -23,5 +23,5 @@ def whiten(sample: Sample) -> np.ndarray:
     return x @ (axes / np.sqrt(np.where(variances > 1e-10, variances, np.inf)))
 
 
-def effects(sample: Sample, seed: int) -> np.ndarray:
-    return pair_effects(sample, nearest_pairs(whiten(sample), sample.treated))
+def effects(sample: Sample, seed: int, *, replace: bool = True) -> np.ndarray:
+    return neighbour_effects(sample, whiten(sample), replace=replace)

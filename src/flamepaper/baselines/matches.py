@@ -1,21 +1,11 @@
-"""Finding nearest neighbours, and turning pairs or groups into one effect per row."""
+"""Turning pairs or groups into one effect per row."""
 
 import numpy as np
 import pandas as pd
-from sklearn.neighbors import NearestNeighbors
 
 from flamepaper.baselines.sample import Sample
 
 Pairs = tuple[np.ndarray, np.ndarray]  # row numbers of treated units, and of their controls
-
-
-def nearest_pairs(points: np.ndarray, treated: np.ndarray) -> Pairs:
-    """Pair each treated unit with its nearest control, with replacement."""
-    treated_rows, control_rows = np.flatnonzero(treated), np.flatnonzero(~treated)
-    # Of identical controls only the first competes, so the search order cannot decide between them.
-    control_rows = control_rows[~pd.DataFrame(points[control_rows]).duplicated().to_numpy()]
-    search = NearestNeighbors(n_neighbors=1).fit(points[control_rows])
-    return treated_rows, control_rows[search.kneighbors(points[treated_rows], return_distance=False)[:, 0]]
 
 
 def pair_effects(sample: Sample, pairs: Pairs) -> np.ndarray:

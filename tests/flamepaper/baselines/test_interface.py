@@ -75,7 +75,7 @@ def test_importing_the_package_imports_no_method():
     [
         ("mahalanobs", {}, "Did you mean 'mahalanobis'"),
         ("bart", {"tree": 5}, "no setting 'tree'. Did you mean 'trees'"),
-        ("psnnm_sklearn", {"caliper": 1}, "It takes none"),
+        ("psnnm", {"caliper": 1}, "It takes none"),
         ("cem", {"bins": 0}, "'bins' must be at least 1"),
         ("genetic", {"population": 1}, "'population' must be at least 2"),
         ("ctmle", {"propensity_bound": 0.5}, "between 0 and 0.5"),

@@ -23,9 +23,17 @@ def test_a_pair_shares_its_difference_and_a_reused_control_gets_the_mean(method)
     np.testing.assert_allclose(estimate(method, data, ["x"], seed=0), [4, 6, 8, NAN, 10, 10])
 
 
-def test_the_first_of_identical_controls_is_used():
-    data = pd.DataFrame({"x": [5, *[0] * 100], "treated": [0, 1, *[0] * 99], "outcome": range(101)})
-    assert list(np.flatnonzero(~np.isnan(estimate("mahalanobis", data, ["x"], seed=0)))) == [1, 2]
+def test_equally_near_controls_are_averaged_on_both_sides():
+    data = pd.DataFrame(
+        {"x": [0, -1, -1, 1, 5, -5], "treated": [1, 0, 0, 0, 0, 0], "outcome": [10, 1, 2, 6, 0, 0]}
+    )
+    np.testing.assert_allclose(estimate("mahalanobis", data, ["x"], seed=0), [7, 9, 8, 4, NAN, NAN])
+
+
+@pytest.mark.parametrize("method", ["mahalanobis", "genetic"])
+def test_without_replacement_a_control_serves_once_and_the_last_treated_go_without(method):
+    data = pd.DataFrame({"x": [0, 1, 2, 1, 9], "treated": [1, 1, 1, 0, 0], "outcome": [5, 7, 9, 1, 30]})
+    np.testing.assert_allclose(estimate(method, data, ["x"], seed=0, replace=False), [4, -23, NAN, 4, -23])
 
 
 def test_mahalanobis_matches_survive_any_linear_change_of_covariates():

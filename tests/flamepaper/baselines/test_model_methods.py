@@ -8,6 +8,8 @@ from scipy.special import expit
 
 from flamepaper.baselines import causal_forest, ctmle, estimate
 from flamepaper.baselines.sample import Sample
+from flamepaper.experiments.summary import rmse
+from flamepaper.generators import irrelevant_design
 
 COVARIATES = ["noise", "instrument", "confounder"]
 
@@ -32,6 +34,7 @@ def test_double_regression_is_exact_on_a_linear_outcome():
     ("method", "settings"),
     [
         ("causal_forest", {"trees": 50}),
+        ("causal_forest", {"trees": 50, "centred": True}),
         ("bart", {"trees": 20}),
         ("bart", {"trees": 20, "warm_start": 5, "burn_in": 0}),
         ("ctmle", {"trees": 20}),
@@ -43,6 +46,18 @@ def test_tree_methods_recover_an_effect_that_no_linear_model_can(method, setting
     data["outcome"] += data["treated"] * extra
     errors = estimate(method, data, COVARIATES, seed=0, **settings) - data["effect"] - extra
     assert np.sqrt(np.mean(errors**2)) < 0.2
+
+
+def test_centring_fails_where_the_covariates_all_but_fix_the_treatment():
+    simulation = irrelevant_design(2000, seed=0)
+
+    def error(centred):
+        effects = estimate(
+            "causal_forest", simulation.data, simulation.covariates, seed=0, trees=20, centred=centred
+        )
+        return rmse(effects - simulation.true_effect)
+
+    assert error(centred=True) > 2 * error(centred=False)
 
 
 def test_the_logistic_fit_is_statsmodels():

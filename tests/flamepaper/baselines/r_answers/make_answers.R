@@ -35,6 +35,16 @@ by_matching <- Match(outcome, treated, score, distance.tolerance = 0)
 stopifnot(as.integer(propensity$match.matrix) == by_matching$index.control)
 
 mahalanobis <- matchit(model, data, method = "nearest", distance = "mahalanobis", replace = TRUE)
+# MatchIt's defaults: without replacement, and the highest score first. For the reason above it gets the
+# distances, and so takes the treated in the order of the rows.
+once_by_score <- function(model, data, score) {
+  falling <- order(score, decreasing = TRUE)
+  sorted <- data[falling, ]
+  gaps <- abs(outer(score[falling][sorted$treated == 1], score[falling][sorted$treated == 0], "-"))
+  matchit(model, sorted, distance = unname(gaps))
+}
+propensity_once <- once_by_score(model, data, score)
+mahalanobis_once <- matchit(model, data, distance = "mahalanobis")
 cem <- matchit(model, data, method = "cem")
 cem_4_bins <- matchit(model, data, method = "cem", cutpoints = 4)
 
@@ -53,6 +63,8 @@ write.csv(data.frame(
   propensity = score,
   propensity_partner = matchit_partners(propensity),
   mahalanobis_partner = matchit_partners(mahalanobis),
+  propensity_partner_once = matchit_partners(propensity_once),
+  mahalanobis_partner_once = matchit_partners(mahalanobis_once),
   genetic_partner = partners(genetic[[1]]$index.treated, genetic[[1]]$index.control),
   cem_stratum = as.integer(cem$subclass),
   cem_4_bins_stratum = as.integer(cem_4_bins$subclass)
@@ -63,6 +75,29 @@ write.csv(data.frame(
   p_value = t(sapply(searches, function(search) search$value)),
   att = sapply(genetic, function(fit) fit$est)
 ), "genetic.csv", row.names = FALSE)
+
+# A small copy of the paper's main design, in which most distances tie. The outcome has no noise in
+# `exact`, so that it does not matter which of several identical controls is taken.
+set.seed(2)
+bits <- matrix(rbinom(400 * 5, 1, 0.5), 400, dimnames = list(NULL, paste0("x", 1:5)))
+tied <- data.frame(bits, treated = sample(rep(0:1, 200)))
+tied$exact <- drop(bits %*% c(9, -11, 10, 12, -8)) + tied$treated * rowSums(bits)
+tied$outcome <- round(tied$exact + rnorm(400), 4)
+tied_model <- treated ~ x1 + x2 + x3 + x4 + x5
+differences <- function(fit) {
+  rows <- as.integer(rownames(fit$match.matrix))
+  replace(rep(NA, 400), rows, tied$exact[rows] - tied$exact[as.integer(fit$match.matrix)])
+}
+tied_score <- matchit(tied_model, tied, method = NULL)$distance
+averaged <- Match(tied$outcome, tied$treated, tied_score, distance.tolerance = 0)
+averages <- tapply(tied$outcome[averaged$index.control], averaged$index.treated, mean)
+rows <- as.integer(names(averages))
+write.csv(data.frame(
+  tied,
+  propensity_effect_once = differences(once_by_score(tied_model, tied, tied_score)),
+  mahalanobis_effect_once = differences(matchit(tied_model, tied, distance = "mahalanobis")),
+  propensity_effect_averaged = replace(rep(NA, 400), rows, round(tied$outcome[rows] - averages, 8))
+), "ties.csv", row.names = FALSE, na = "")
 
 packages <- c("base", "MatchIt", "Matching", "rgenoud")
 writeLines(paste(packages, sapply(packages, function(name) format(packageVersion(name)))), "versions.txt")

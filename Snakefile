@@ -5,10 +5,15 @@ from snakemake.utils import min_version
 min_version("9.0")
 
 
+report: "workflow/report/workflow.rst"
+
+
 include: "workflow/rules/common.smk"
+include: "workflow/rules/inputs.smk"
 include: "workflow/rules/theorems.smk"
 include: "workflow/rules/synthetic.smk"
 include: "workflow/rules/timing.smk"
+include: "workflow/rules/memory.smk"
 include: "workflow/rules/datasets.smk"
 include: "workflow/rules/defaults.smk"
 include: "workflow/rules/claims.smk"
@@ -18,10 +23,27 @@ rule all:
     default_target: True
     input:
         PUBLISHED,
-        rules.claims.output,
+        rules.article.output,
 
 
 rule figures:
     """Every figure. With --profile profiles/figures, they are redrawn from the tables as they stand."""
     input:
         [path for path in PUBLISHED if path.startswith(FIGURES)],
+
+
+rule start:
+    input:
+        check_changes,
+    output:
+        touch(FRESH),
+
+
+onstart:
+    for setting, value in CHANGES.made(wanted_experiments()).items():
+        logger.info(f"Changed {setting} to {value}")
+
+
+onsuccess:
+    if ROOT:
+        logger.info(f"The results are under {ROOT}")

@@ -35,10 +35,23 @@ claims:
     paper: 722688
     measurement: "with the leaking columns: treated"
     check: { equals: 722688 }
+  - claim: Unmarried wage earners
+    paper: 498194
+    measurement: "with the leaking columns: controls"
+    check: { equals: 498194 }
+  - claim: Wage earners with a low wage
+    paper: 564755
+    measurement: "with the leaking columns: units with a low wage"
+    check: { equals: 564755 }
   - claim: Wage earners with a high wage
     paper: 656127
     measurement: "with the leaking columns: units with a high wage"
     check: { equals: 656127 }
+  - claim: Wage earners in the holdout
+    paper: 122089
+    measurement: "with the leaking columns: units in the holdout"
+    check: { near: 122089, within: 2 }
+    note: We split each arm apart, so rounding can move the total by a unit or two.
   - claim: Marriage raises the chance of a high wage, matching on the 53 covariates that restate neither (by the 95% interval's lower end)
     paper: positive
     measurement: "without the leaking columns: ATE, lower limit"

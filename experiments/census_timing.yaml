@@ -31,17 +31,19 @@ quick:
     cardinality: { cap_seconds: 0.5 }
 
 claims:
-  - claim: FLAME-db matches the census within the paper's time (seconds)
+  - claim: The time of FLAME-db on the census
     paper: 1.33 h
     measurement: flame_db_seconds
-    check: { at_most: 4788 }
-  - claim: FLAME-bit gives no answer within ten hours
+    note: Other code on other hardware.
+  - claim: FLAME-bit gives no answer on the census
     paper: crashed
     measurement: flame_bit_seconds
-    check: &ten_hours { above: 36000 }
-    note: The paper's keys overflow on 59 covariates. Ours span as many words as they need.
-  - { claim: Nor does the causal forest, paper: crashed, measurement: causal_forest_seconds, check: *ten_hours }
-  - { claim: Nor does 1-PSNNM, paper: "> 10 h", measurement: psnnm_seconds, check: *ten_hours }
-  - { claim: Nor does Mahalanobis matching, paper: "> 10 h", measurement: mahalanobis_seconds, check: *ten_hours }
-  - { claim: Nor does genetic matching, paper: "> 10 h", measurement: genetic_seconds, check: *ten_hours }
-  - { claim: Nor does cardinality matching, paper: "> 10 h", measurement: cardinality_seconds, check: *ten_hours }
+    note: The authors' keys overflow on this many covariates. Ours span as many words as they need.
+  - claim: Nor does the causal forest
+    paper: crashed
+    measurement: causal_forest_seconds
+    note: &cap A cap of seconds cannot settle what happens in ten hours, with or without the full data.
+  - { claim: Nor does 1-PSNNM, paper: over 10 h, measurement: psnnm_seconds, note: *cap }
+  - { claim: Nor does Mahalanobis matching, paper: over 10 h, measurement: mahalanobis_seconds, note: *cap }
+  - { claim: Nor does genetic matching, paper: over 10 h, measurement: genetic_seconds, note: *cap }
+  - { claim: Nor does cardinality matching, paper: over 10 h, measurement: cardinality_seconds, note: *cap }

@@ -1,7 +1,14 @@
 # A causal forest is not a matching method: its "groups" grow with the number of trees.
-design: { generator: irrelevant, n_units: 20000, n_irrelevant: 20, interaction: 1, noise_sd: 0.1, seed: 0 }
+design: { generator: irrelevant, n_units: 20000, n_irrelevant: 20, interaction: 1, noise_sd: 0.1 }
+seeds: 1
+centred: false
 samples_per_tree: 1000
 tree_counts: [10, 50, 100, 200, 500, 1000, 1500, 2000, 3000, 4000, 5000]
+
+authors:
+  # The defaults of R's grf, with which their notebook grows the forest of the main figure.
+  centred: true
+  samples_per_tree: null # half of the units
 
 quick:
   design: { n_units: 1000 }
@@ -13,8 +20,13 @@ claims:
     paper: 450
     measurement: sharing_at_1000_trees
     check: { near: 450, within: 90 }
-    note: The count depends on the size of the leaves, which the paper does not give.
+    depends_on: &forest our stand-in for grf
+    note: >-
+      The count depends on how the forest is grown. We know of no code for this figure, so the second reading takes
+      the forest of the authors' notebook for Figure 1: centred, on half-samples where the text has 1,000 samples a tree.
   - claim: Units that share a leaf with a unit, at 5,000 trees
     paper: over 1,000
     measurement: sharing_at_5000_trees
-    check: { above: 1000 }
+    check: { above: 1000, below: 2000 }
+    depends_on: *forest
+    note: We read "over 1,000" as short of 2,000. In both readings the count grows with the trees, which is the paper's point.

@@ -1,22 +1,24 @@
 # Most matching methods cannot handle irrelevant covariates.
 design: { generator: irrelevant, n_units: 20000, n_irrelevant: 20, interaction: 1, noise_sd: 0.1 }
-vary:
-  seed: [0, 1, 2, 3, 4] # the scatter plots show the first
+seeds: 40 # the scatter plots show the first
+baseline_seeds: 5
+engines_must_agree: false # a claim below counts the units on which they do not
 
 flame:
   FLAME-early: { C: 0.1, epsilon: 1 }
   FLAME-NoMore: { C: 0.1, epsilon: .inf }
 
+# The text allows neighbours with replacement and a forest that is not centred, which makes for the closest rivals.
 baselines:
   genetic: { label: GenMatch, method: genetic }
-  psnnm: { label: 1-PSNNM, method: psnnm }
-  psnnm_relevant: { label: Oracle 1-PSNNM a, method: psnnm, covariates: relevant }
-  psnnm_irrelevant: { label: Oracle 1-PSNNM b, method: psnnm, covariates: irrelevant }
+  psnnm: { label: 1-PSNNM, method: psnnm_sklearn }
+  psnnm_relevant: { label: Oracle 1-PSNNM a, method: psnnm_sklearn, covariates: relevant }
+  psnnm_irrelevant: { label: Oracle 1-PSNNM b, method: psnnm_sklearn, covariates: irrelevant }
   mahalanobis: { label: Mahalanobis, method: mahalanobis }
   causal_forest: { label: Causal forest, method: causal_forest }
   bart: { label: BART, method: bart }
   ctmle: { label: CTMLE, method: ctmle }
-  psnnm_sklearn: { label: 1-PSNNM (scikit-learn), method: psnnm_sklearn }
+  pymatch: { label: 1-PSNNM (pymatch), method: psnnm }
   double_regression: { label: Double regression, method: double_regression }
   cem: { label: CEM, method: cem }
   cardinality: { label: Cardinality matching, method: cardinality }
@@ -26,9 +28,22 @@ panels:
   [FLAME-early, FLAME-NoMore, GenMatch, 1-PSNNM, Oracle 1-PSNNM a, Oracle 1-PSNNM b, Mahalanobis,
     Causal forest, BART, CTMLE]
 
+authors:
+  design: { noise_sd: 0 }
+  baselines:
+    genetic: { draws: 3, settings: { replace: false } }
+    psnnm: { settings: { replace: false } }
+    psnnm_relevant: { settings: { replace: false } }
+    psnnm_irrelevant: { settings: { replace: false } }
+    mahalanobis: { settings: { replace: false } }
+    causal_forest: { settings: { centred: true } }
+    bart: { draws: 3 }
+    ctmle: { draws: 3 }
+    pymatch: null # it cannot match without replacement
+
 quick:
   design: { n_units: 1000 }
-  vary: { seed: [0, 1] }
+  seeds: 2
   baselines:
     genetic: { settings: { population: 6, generations: 2 } }
     causal_forest: { settings: { trees: 20 } }
@@ -36,56 +51,69 @@ quick:
     ctmle: { draws: 1, settings: { folds: 2, trees: 20, burn_in: 20, draws: 10 } }
 
 claims:
-  - claim: FLAME-early matches most of the 20,000 units
-    paper: over 15,000
-    measurement: early_matched
-    check: { above: 15000 }
-  - claim: The 20 irrelevant covariates are dropped first
-    paper: 20
+  - claim: FLAME-bit and FLAME-db return the same effects (units on which they do not)
+    paper: always
+    measurement: units_engines_differ_on
+    check: { equals: 0 }
+    note: Each unit's group, level and effect are compared, in both runs of FLAME on every seed.
+  - claim: CEM is not suited to categorical data (units that it matches)
+    paper: not well suited
+    measurement: cem_matched
+    check: { below: 200 }
+    note: >-
+      A binary covariate cannot be coarsened, so CEM is exact matching here. We did not test the paper's other
+      remark, that the R package handles at most 15 covariates.
+  - claim: The irrelevant covariates are dropped first
+    paper: all 20
     measurement: irrelevant_dropped_first
     check: { equals: 20 }
-  - claim: FLAME-early beats the other matching methods, each scored on its own units
-    paper: substantially better
-    measurement: closest_matcher_rmse
-    check: { above: 1.5 }
-    note: The closest rival's RMSE over FLAME-early's, on the seed where that is least.
-  - claim: It beats every other method, causal forest, BART and CTMLE included
-    paper: substantially better
-    measurement: closest_rival_rmse
-    check: { above: 1.5 }
-    note: BART's error depends on how its chain is started and how long it runs; see docs/baselines.md.
-  - claim: It beats every other method on the units that it matches
-    paper: substantially better
-    measurement: closest_rival_rmse_on_early
-    check: { above: 1.5 }
-  - claim: Running on until no match is left does harm
-    paper: not recommended
-    measurement: no_more_over_early_rmse
-    check: { above: 1.5 }
-    note: FLAME-NoMore's RMSE over FLAME-early's.
-  - claim: PE with every covariate
-    paper: 1 to 2
-    measurement: pe_at_start
-    check: { at_least: 1, at_most: 2 }
-    note: >-
-      The paper's formula implies 0.645 for a linear model: 10/16 from the ten interactions, and 0.01 of
-      noise in each arm. Reading 0.1 as a variance gives 0.825.
-  - claim: PE rises little before the early stop
-    paper: under 2%
-    measurement: pe_rise_percent
-    check: { below: 2 }
-  - claim: PE jumps at the first relevant drop
-    paper: over 20
-    measurement: pe_after_relevant_drop
-    check: { above: 20 }
-    note: Judged on the lowest seed. The jump depends on the smallest coefficient drawn; the paper made one draw.
   - claim: Covariates dropped when no match is left
     paper: 28
     measurement: drops_until_no_more
     check: { equals: 28 }
-    note: The mean over the seeds. FLAME must keep one covariate, so 29 is the most.
-  - claim: FLAME-bit and FLAME-db return the same effects
-    paper: always
-    measurement: units_engines_agree_on
-    check: { equals: 200000 }
-    note: Two runs on each of five data sets. The build fails if a unit's group, level or effect differs.
+    note: The last level that forms a group. The paper reports one draw.
+  - claim: PE with every covariate, on the main design
+    paper: 1 to 2
+    measurement: pe_at_start
+    check: { at_least: 1, at_most: 2 }
+    note: >-
+      A linear model misses only the interactions and the noise, so the paper's own formula implies
+      {{ printed.pe_implied }}, or {{ authors.pe_implied }} without noise. No other result depends on it.
+  - claim: PE jumps at the first relevant drop
+    paper: over 20
+    measurement: pe_after_relevant_drop
+    check: { above: 20 }
+    note: The jump depends on the smallest coefficient drawn, and the paper reports one draw.
+  - claim: PE rises little before the early stop (percent)
+    paper: under 2
+    measurement: pe_rise_percent
+    check: { below: 2 }
+  - claim: FLAME-early matches most of the units
+    paper: over 15,000
+    measurement: early_matched
+    check: { above: 15000 }
+  - claim: FLAME-early beats the other matching methods (its RMSE over the closest one's)
+    paper: substantially better
+    measurement: early_over_closest_matcher
+    check: &a_third_less { below: 0.667 }
+    note: >-
+      With replacement, the oracle that knows the relevant covariates matches exactly on them, and comes close.
+      Each method is scored on the units that it gives an estimate for.
+  - claim: FLAME-early beats every other method (its RMSE over the closest one's)
+    paper: substantially better
+    measurement: early_over_closest_rival
+    check: *a_third_less
+    note: >-
+      Without noise, an exact match on the relevant covariates has no error, though BART's is tiny too. With the printed
+      noise, a group averages the noise of a few units, while BART learns from a whole arm and is the more accurate.
+  - claim: Running on until no match is left does harm (FLAME-early's RMSE over FLAME-NoMore's)
+    paper: not recommended
+    measurement: early_over_no_more
+    check: *a_third_less
+  - claim: Propensity matching of any kind cannot estimate CATEs (the best one's RMSE over the effects' sd)
+    paper: cannot
+    measurement: propensity_over_spread
+    check: { above: 1 }
+    note: >-
+      Above 1, a method does worse than giving every unit the true average effect. "Of any kind" goes too far:
+      the oracle gives each cell of the relevant covariates its own score, so with replacement it matches exactly.

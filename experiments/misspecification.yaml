@@ -1,12 +1,16 @@
 # Regression cannot handle a misspecified model.
 design: { generator: irrelevant, n_units: 20000, n_irrelevant: 0, interaction: 10, noise_sd: 0.1 }
-vary: { seed: [0] }
+seeds: 20 # the figures show the first
 flame:
   FLAME: { C: 0.1, epsilon: 1 }
 baselines:
   double_regression: { label: Double linear regression, method: double_regression }
 
+authors:
+  design: { noise_sd: 0 }
+
 quick:
+  seeds: 2
   design: { n_units: 2000 }
 
 claims:
@@ -14,13 +18,13 @@ claims:
     paper: 20000
     measurement: matched_exactly
     check: { equals: 20000 }
-  - claim: FLAME's estimates lie on the diagonal
+    note: A draw fails when some cell of the covariates happens to hold one arm alone.
+  - claim: FLAME's estimates lie on the diagonal (RMSE)
     paper: perfect
     measurement: flame_rmse
     check: { below: 0.1 }
-    note: RMSE, against the noise's standard deviation.
-  - claim: The regression's do not
+    note: The threshold is the printed noise's standard deviation.
+  - claim: The regression's do not (RMSE)
     paper: poor
     measurement: regression_rmse
     check: { above: 1 }
-    note: RMSE, against ten times the noise's standard deviation.

@@ -58,6 +58,10 @@ claims:
     paper: -248
     measurement: "birth weight: ATE"
     check: { near: -248, within: 25 }
+  - claim: The effect on birth weight varies little between large groups (I², the share of variation beyond chance)
+    paper: little to no heterogeneity
+    measurement: "birth weight: share of their variation beyond chance (I²)"
+    check: { below: 0.25 }
   - claim: Odds ratio of NICU admission, as a size-weighted mean over groups
     paper: 2.6 (2.67 in the caption)
     measurement: "NICU admission: size-weighted odds ratio"
@@ -69,9 +73,11 @@ claims:
     check: { above: 1 }
   - claim: Several large groups have a NICU odds ratio below 1
     paper: multiple
-    measurement: "NICU admission: large groups with an odds ratio below 1"
+    measurement: "NICU admission: other large groups with an odds ratio below 1"
     check: { at_least: 2 }
-    note: Chance alone gives many, since admissions are rare.
+    note: >-
+      We leave out the {{ printed["NICU admission: large groups with no treated infant admitted"] }} whose ratio is 0
+      because no treated infant was admitted. Chance alone gives both kinds, as the simulation shows.
   - claim: The drop order for birth weight, by rank correlation with the paper's
     paper: father's age first, birth place last
     measurement: "birth weight: rank correlation with the paper's drop order"

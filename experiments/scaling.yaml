@@ -14,17 +14,21 @@ quick:
     units: { covariates: 11, units: [500, 2000] }
 
 claims:
-  - claim: FLAME-bit scales better in the number of units
-    paper: "yes"
-    measurement: bit_grows_less_in_units
-    check: { equals: true }
-    note: Judged by the seconds added from the smallest size to the largest.
-  - claim: FLAME-db scales better in the number of covariates
-    paper: "yes"
-    measurement: bit_grows_less_in_covariates
-    check: { equals: false }
-    note: The check is on whether FLAME-bit adds fewer seconds. The paper's FLAME-bit multiplies out one large number a unit; ours packs bits into machine words.
+  - claim: The engine that scales better in the number of covariates
+    paper: FLAME-db
+    measurement: grows_less_in_covariates
+    check: { equals: FLAME-db }
+    depends_on: &engines our own engines
+    note: Scaling is judged by the slope of log time on log size, where 1 is linear growth.
+  - claim: The engine that scales better in the number of units
+    paper: FLAME-bit
+    measurement: grows_less_in_units
+    check: { equals: FLAME-bit }
+    depends_on: *engines
+    note: A fixed cost, such as loading the holdout into a database, flattens an engine's slope at these sizes.
   - claim: The faster engine when there are many covariates
     paper: FLAME-db
     measurement: faster_at_most_covariates
     check: { equals: FLAME-db }
+    depends_on: *engines
+    note: The authors' FLAME-bit multiplies out one large number for each unit. Ours packs bits into machine words.

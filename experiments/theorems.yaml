@@ -45,33 +45,6 @@ printed:
       - { values: [1, 1], treated: 1, b: 4, b_plus: 12, c: 2, c_plus: 1, matched: true }
 
 claims:
-  - claim: Valid allocations with two covariates
-    paper: 59
-    measurement: valid_allocations_2
-    check: { equals: 59 }
-  - claim: The bias table for two covariates (terms that differ)
-    paper: 8 terms
-    measurement: differing_terms_2
-    check: { equals: 0 }
-  - claim: Valid allocations with three covariates
-    paper: 38070
-    measurement: valid_allocations_3
-    check: { equals: 38070 }
-    note: The stated procedure can only give an odd count; see docs/theorems.md.
-  - claim: The bias table for three covariates (terms that differ)
-    paper: 24 terms
-    measurement: differing_terms_3
-    check: { equals: 0 }
-    note: The stated procedure gives all eight bins the same magnitudes, and the printed table does not.
-  - claim: Oracle FLAME's bias has no alpha (numbers of covariates at which it has one)
-    paper: theorem
-    measurement: tables_with_alpha
-    check: { equals: 0 }
-    note: On average over the valid allocations, taken as equally likely.
-  - claim: A constant effect is estimated without bias (numbers of covariates at which it is not)
-    paper: corollary
-    measurement: tables_biased_at_constant_effect
-    check: { equals: 0 }
   - claim: Appended covariates can force an unreasonable match (random pairings not forced)
     paper: proposition
     measurement: pairings_not_forced
@@ -81,11 +54,6 @@ claims:
     paper: proposition
     measurement: worst_case_bound_violations
     check: { equals: 0 }
-  - claim: The empirical bound holds with its stated probability (random populations in which it may not)
-    paper: proposition
-    measurement: empirical_bound_violations
-    check: { equals: 0 }
-    note: For a fixed model, as printed. It can fail for a model fitted to the holdout.
   - claim: A unit is matched exactly when its two key counts differ (collisions and wrong tables)
     paper: proposition
     measurement: bit_vector_failures
@@ -94,3 +62,37 @@ claims:
     paper: 20 derived cells
     measurement: example_cells_differing
     check: { equals: 0 }
+  - claim: Valid allocations with two covariates
+    paper: 59
+    measurement: valid_allocations_2
+    check: { equals: 59 }
+  - claim: The bias table for two covariates (terms that differ)
+    paper: a table of 8 terms
+    measurement: differing_terms_2
+    check: { equals: 0 }
+  - claim: Valid allocations with three covariates
+    paper: 38070
+    measurement: valid_allocations_3
+    check: { equals: 38070 }
+    note: >-
+      Recoding a covariate pairs off all valid allocations but one, so the stated procedure can only give an odd count.
+      `python experiments/enumerate_allocations.py` counts them.
+  - claim: The bias table for three covariates (terms that differ)
+    paper: a table of 24 terms
+    measurement: differing_terms_3
+    check: { equals: 0 }
+    note: The stated procedure gives all eight bins the same magnitudes, and the printed table does not. The signs agree, and so does the conclusion that only the betas enter.
+  - claim: Oracle FLAME's bias has no alpha (numbers of covariates at which it has one)
+    paper: theorem
+    measurement: tables_with_alpha
+    check: { equals: 0 }
+    note: On average over the valid allocations, taken as equally likely.
+  - claim: A constant effect is estimated without bias (numbers of covariates at which it is not)
+    paper: corollary
+    measurement: tables_biased_at_constant_effect
+    check: { equals: 0 }
+  - claim: The empirical bound holds with its stated probability (random populations in which it may not)
+    paper: proposition
+    measurement: empirical_bound_violations
+    check: { equals: 0 }
+    note: For a fixed model, as printed. It can fail for a model fitted to the holdout.

@@ -19,6 +19,7 @@ methods:
     label: dame-flame
     baseline: { method: dame_flame, settings: { C: 0.1, epsilon: 1 } }
     packages: [dame-flame]
+    limits: { runs: 2 }
   causal_forest:
     label: Causal forest
     baseline: { method: causal_forest }
@@ -57,40 +58,25 @@ claims:
     paper: 5 of 6
     measurement: share_slower_than_bit
     check: { above: 0.5 }
+    depends_on: &ours our own engines and baselines
   - claim: FLAME-bit is faster than FLAME-db on these data
     paper: 22.30 s against 59.68 s
     measurement: bit_beats_db
     check: { equals: true }
-  - claim: FLAME-bit needs no more than the printed time
+    depends_on: *ours
+  - claim: The time of FLAME-bit
     paper: 22.30 s
     measurement: flame_bit_seconds
-    check: { at_most: 22.30 }
-    note: Other code on other hardware, so only a bound can be checked.
-  - claim: FLAME-db needs no more than the printed time
-    paper: 59.68 s
-    measurement: flame_db_seconds
-    check: { at_most: 59.68 }
-    note: DuckDB here, SQL Server in the paper.
-  - claim: Causal forest takes about the printed time
-    paper: 52.65 s
-    measurement: causal_forest_seconds
-    check: { at_least: 26.3, at_most: 105.3 }
-    note: Within a factor of two, for this baseline and the next two.
-  - claim: 1-PSNNM takes about the printed time
-    paper: 13.88 s
-    measurement: psnnm_seconds
-    check: { at_least: 6.94, at_most: 27.76 }
-  - claim: Mahalanobis matching takes about the printed time
-    paper: 55.78 s
-    measurement: mahalanobis_seconds
-    check: { at_least: 27.9, at_most: 111.6 }
-  - claim: GenMatch does not finish in time
+    note: Seconds of other code on other hardware neither confirm nor contradict this claim or the next six.
+  - { claim: The time of FLAME-db, paper: 59.68 s, measurement: flame_db_seconds, note: "DuckDB here, SQL Server in the paper." }
+  - { claim: The time of the causal forest, paper: 52.65 s, measurement: causal_forest_seconds, note: "econml's forest, not centred." }
+  - { claim: The time of 1-PSNNM, paper: 13.88 s, measurement: psnnm_seconds, note: "pymatch, with replacement." }
+  - { claim: The time of Mahalanobis matching, paper: 55.78 s, measurement: mahalanobis_seconds, note: "Ours, with replacement." }
+  - claim: The time of GenMatch
     paper: over 150 s
     measurement: genetic_seconds
-    check: { above: 150 }
-    note: Timed with the search of R's GenMatch, which is larger than the one in the accuracy experiment.
-  - claim: Cardinality matching does not finish in time
+    note: Ours, with as large a search as R's GenMatch makes. The accuracy above comes from a smaller search.
+  - claim: The time of cardinality matching
     paper: over 150 s
     measurement: cardinality_seconds
-    check: { above: 150 }
-    note: These data have no balanced subsample, so the time is what HiGHS takes to prove that.
+    note: These data have no balanced subsample, so our time is what HiGHS takes to prove that.

@@ -1,4 +1,5 @@
 # `snakemake figures --profile profiles/figures` redraws every figure and recomputes nothing.
+# With the target `article`, it also rewrites the ledger and the article.
 cores: all
 forceall: true
 allowed-rules:
@@ -12,4 +13,7 @@ allowed-rules:
   - draw_decay
   - draw_forest_groups
   - draw_natality
+  - draw_drop_order
   - draw_census
+  - claims
+  - article

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 N_RELEVANT = 10
-_N_INTERACTING = 5
+N_INTERACTING = 5
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def irrelevant_design(
     slopes = rng.normal(1.5, 0.15, N_RELEVANT)
 
     def effect(x: np.ndarray) -> np.ndarray:
-        pairs = sum(x[:, i] * x[:, j] for i, j in combinations(range(_N_INTERACTING), 2))
+        pairs = sum(x[:, i] * x[:, j] for i, j in combinations(range(N_INTERACTING), 2))
         return x[:, :N_RELEVANT] @ slopes + interaction * pairs
 
     control_rates = np.r_[np.full(N_RELEVANT, 0.5), np.full(n_irrelevant, 0.1)]
@@ -65,13 +65,17 @@ def irrelevant_design(
 
 
 def tradeoff_design(
-    n_units: int = 30_000, *, effect: float = 10, noise_sd: float = 0.1, seed: int = 0
+    n_units: int = 30_000, *, decay: str = "power", effect: float = 10, noise_sd: float = 0.1, seed: int = 0
 ) -> Simulation:
-    """y = sum x_i / i + effect T + noise, where the more important of 20 covariates are the less balanced."""
+    """y = sum a_i x_i + effect T + noise, where the more important of 20 covariates are the less balanced.
+
+    a_i is 1/i (power), as the paper prints it, or 1, 1/2, 1/4, ... (exponential), as in the authors' code.
+    """
     i = np.arange(1, 21)
     control_rates = 0.1 + 3 * (i - 1) / 190
+    baseline = {"exponential": 0.5 ** (i - 1), "power": 1 / i}[decay]
     rng = np.random.default_rng(seed)
-    return _simulate(rng, n_units, None, control_rates, 1 / i, lambda x: np.full(len(x), effect), noise_sd)
+    return _simulate(rng, n_units, None, control_rates, baseline, lambda x: np.full(len(x), effect), noise_sd)
 
 
 def decay_design(
@@ -83,6 +87,13 @@ def decay_design(
     rng = np.random.default_rng(seed)
     rates = np.full(len(i), 0.5)
     return _simulate(rng, n_units, None, rates, baseline, lambda x: np.full(len(x), effect), noise_sd)
+
+
+GENERATORS: dict[str, Callable[..., Simulation]] = {
+    "irrelevant": irrelevant_design,
+    "tradeoff": tradeoff_design,
+    "decay": decay_design,
+}
 
 
 def _simulate(

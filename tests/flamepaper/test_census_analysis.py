@@ -59,18 +59,13 @@ def test_the_real_sample_runs_through(real_data):
     assert "dRearning" not in dropped[census.WITH_LEAKS]
 
 
-@pytest.mark.parametrize(
-    ("kind", "expected"),
-    [
-        ("full", [Verdict.REPRODUCED, Verdict.DIFFERS, *[Verdict.NEEDS_LONGER_RUN] * 5]),
-        ("simulation", [Verdict.NEEDS_FULL_DATA] * 7),
-    ],
-)
-def test_a_capped_or_simulated_timing_confirms_nothing(kind, expected):
+@pytest.mark.parametrize("kind", ["full", "simulation"])
+def test_a_timing_on_other_hardware_confirms_nothing(kind):
     settings, claims = read_experiment("census_timing", root=ROOT)
     timings = dict.fromkeys(settings["methods"], Timing("time cap", (), 1, 15, 8))
     timings |= dict.fromkeys(("flame_bit", "flame_db"), Timing("finished", (9.5,), 1, 60, 8))
     timings["causal_forest"] = Timing("memory cap", (), 9, 15, 8)
     summary = census_timing.summarise(kind, 1_220_882, settings["methods"], timings, machine(2))
-    assert [judge(claim["check"], summary.measurements[claim["measurement"]]) for claim in claims] == expected
+    verdicts = {judge(claim.get("check"), summary.measurements[claim["measurement"]]) for claim in claims}
+    assert verdicts == {Verdict.NOT_COMPARABLE}
     assert "| Mahalanobis | > 15 s |" in summary.files["times.md"]

@@ -15,6 +15,7 @@ from flamepaper.experiments.settings import read_experiment
 from flamepaper.figures.natality import draw_drop_order, draw_groups
 
 SETTINGS, CLAIMS = read_experiment("natality", root=Path(__file__).parents[2])
+PAPER = {claim["measurement"]: claim["check"] for claim in CLAIMS}
 
 # Admitted and not, treated then control: (2, 8, 1, 9), (0, 5, 5, 10) and (1, 1, 0, 8).
 GROUPS = pd.DataFrame(
@@ -77,15 +78,33 @@ def test_tables_and_figures_name_their_input(simulated):
     groups, over = simulated["groups"], SETTINGS["plot_groups_over"]["simulation"]
     assert groups["n_treated"].min() == 11
     assert groups["n_control"].min() > 30
-    scatter = draw_groups("simulation", groups, simulated["estimates"], over)
+    scatter = draw_groups("simulation", groups, simulated["estimates"], over, PAPER)
     assert len(scatter.axes[0].collections[0].get_offsets()) == (groups["analysis"] == "birth weight").sum()
-    for figure in (scatter, draw_drop_order("simulation", simulated["drop_order"])):
-        assert "simulated births" in figure.get_suptitle()
+    assert "simulated births" in scatter.get_suptitle()
+    assert (
+        simulated["estimates"].set_index("quantity").filter(like="drop order", axis=0)["value"].isna().all()
+    )
+
+
+def test_both_drop_orders_are_ranked_among_the_covariates_at_hand():
+    order = natality.drop_order(["mager9"], ["mar", "mager9"], ["meduc", "mar", "sex", "mager9"])
+    figure = draw_drop_order("sample", pd.concat([order.assign(analysis=name) for name in "ab"]))
+    paper, ours = (points.get_offsets().tolist() for points in figure.axes[0].collections)
+    assert (paper, ours) == ([[1, 1], [2, 2]], [[3.5, 1], [1, 2]])
+
+
+@pytest.mark.parametrize(("spread", "low", "high"), [(0, 0, 0.2), (0.5, 0.4, 0.6)])
+def test_heterogeneity_is_the_share_of_variation_that_chance_does_not_give(spread, low, high):
+    # Eight units an arm with sd 1 give each effect a standard error of 0.5.
+    rng = np.random.default_rng(0)
+    members = pd.DataFrame({"group": np.arange(8000) // 16, "treated": np.arange(8000) % 2})
+    members["outcome"] = rng.normal(size=8000) + members.treated * rng.normal(3, spread, 500)[members.group]
+    assert low <= natality.heterogeneity(members) < high
 
 
 def test_the_scatter_plots_are_drawn_even_if_no_group_is_large_enough(simulated):
     figure = draw_groups(
-        "simulation", simulated["groups"][:0], simulated["estimates"], {"controls": 30, "treated": 10}
+        "simulation", simulated["groups"][:0], simulated["estimates"], {"controls": 30, "treated": 10}, PAPER
     )
     figure.draw_without_rendering()
     assert [panel.get_title() for panel in figure.axes] == ["0 groups"] * 2
@@ -107,6 +126,7 @@ def test_a_full_file_is_analysed_like_the_records_it_holds(tmp_path, monkeypatch
     monkeypatch.setitem(natality.read_natality.__kwdefaults__, "min_records", 20_000)
     from_file = natality.run("full", [str(path)], settings)["estimates"]
     direct = natality.run("simulation", [], settings)["estimates"]
-    pd.testing.assert_series_equal(from_file["value"], direct["value"])
+    shared = ~direct["quantity"].str.contains("drop order")
+    pd.testing.assert_series_equal(from_file["value"][shared], direct["value"][shared])
     assert set(from_file["input"]) == {"full file"}
     assert from_file["planted"].isna().all()

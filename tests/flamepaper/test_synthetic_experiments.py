@@ -5,8 +5,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flamepaper.claims import Measurement, Verdict, judge
-from flamepaper.experiments import decay, flame_runs, irrelevant, scaling, timing, tradeoff, variance
+from flamepaper.claims import Measurement
+from flamepaper.experiments import (
+    beyond_memory,
+    decay,
+    flame_runs,
+    irrelevant,
+    scaling,
+    timing,
+    tradeoff,
+    variance,
+)
 from flamepaper.experiments.baseline_runs import estimate_cases
 from flamepaper.experiments.flame_runs import match_cases
 from flamepaper.experiments.settings import read_experiment
@@ -36,6 +45,7 @@ def test_methods_are_scored_on_their_own_units_and_on_flame_earlys(runs):
     early = runs.units[runs.units.variant == "FLAME-early"]
     rival = pd.DataFrame({"case": early.case, "cate": early.true_effect + np.where(early.cate.notna(), 1, 3)})
     settings = {
+        "design": {"interaction": 1, "noise_sd": 0.1},
         "baselines": {"rival": {"label": "Rival", "method": "cem"}},
         "panels": ["FLAME-early", "Rival"],
     }
@@ -48,8 +58,11 @@ def test_methods_are_scored_on_their_own_units_and_on_flame_earlys(runs):
         {"matched": 1200, "bias": 3 - 2 * share, "rmse": np.sqrt(9 - 8 * share), "rmse_on_early": 1}
     )
     found = values(summary)
-    assert found["closest_rival_rmse_on_early"] == pytest.approx(1 / errors.rmse["FLAME-early"].max())
-    assert found["early_matched"] == early.groupby("case").cate.count().min()
+    ratios = errors.rmse["FLAME-early"] / errors.rmse["Rival"]
+    assert summary.measurements["early_over_closest_rival"].draws == pytest.approx(list(ratios))
+    assert summary.measurements["early_matched"].draws == list(early.groupby("case").cate.count())
+    assert found["pe_implied"] == pytest.approx(found["pe_at_start"], rel=0.15)
+    assert found["units_engines_differ_on"] == 0
     assert found["irrelevant_dropped_first"] == 2
     assert "| Rival | 2 | 1,200 ± 0 |" in summary.files["accuracy.md"]
 
@@ -60,7 +73,7 @@ def test_an_oracle_sees_only_its_covariates_and_draws_limits_the_seeds(runs):
     assert table.cate.round(6).nunique() == 4  # two binary covariates
 
 
-def test_engines_that_disagree_fail_the_build(monkeypatch, runs):
+def test_engines_that_disagree_fail_the_build_or_the_claim(monkeypatch, runs):
     real = flame_runs.run_flame
 
     def stop_early_in_the_database(simulation, *, engine, **options):
@@ -69,37 +82,66 @@ def test_engines_that_disagree_fail_the_build(monkeypatch, runs):
     monkeypatch.setattr(flame_runs, "run_flame", stop_early_in_the_database)
     with pytest.raises(RuntimeError, match=r"differ on \d+ units in case 0, variant full"):
         match_cases(runs.cases, {"full": {"C": 0.1, "epsilon": 1}})
+    settings = settings_of("irrelevant") | {"baselines": {}}
+    tables = match_cases({0: runs.cases[0]}, settings["flame"], engines_must_agree=False)
+    assert values(irrelevant.summarise(settings, Runs(runs.cases, **tables)))["units_engines_differ_on"] > 0
 
 
-def test_variance_compares_each_relevant_drop_with_the_flat_part():
-    levels = pd.DataFrame({"level": range(5), "dropped": [None, "x11", "x12", "x1", "x2"]})
-    bounds = {0: [50], 1: [2, 2, np.nan], 2: [1, 4], 3: [2.5, 2.5], 4: [10, 20]}
-    groups = pd.Series(bounds).explode().astype(float).rename_axis("level").reset_index(name="sd_bound")
-    made_up = Runs({0: irrelevant_design(4, n_irrelevant=2)}, pd.DataFrame(), groups, levels)
-    summary = variance.summarise({"least_groups": 2}, made_up)
-    assert values(summary) == {"flat_ratio": 1.25, "rise_at_first_relevant_drop": 1, "largest_rise": 6}
-    assert summary.files["sd_bounds.csv"].loc[4, ["p05", "p95"]].tolist() == pytest.approx([10.5, 19.5])
+@pytest.mark.parametrize(
+    "options",
+    [{"algorithm": "dame", "max_levels": 20}, {"order": ["x20", "x19"]}, {"replace": True, "holdout": 0.2}],
+)
+def test_an_experiment_runs_with_other_options_of_flame(options):
+    settings = {
+        "design": {},
+        "seeds": [0],
+        "vary": {"decay": ["power"]},
+        "flame": {"FLAME": {"C": 0.001} | options},
+    }
+    cases = {"power-0": decay_design(2000, decay="power")}
+    summary = decay.summarise(settings, Runs(cases, **match_cases(cases, settings["flame"])))
+    assert summary.measurements["power_order_is_rising"].shown.startswith("first seed: x20, x19")
 
 
-def made_up_runs(by, errors_by_run, dropped=(None, "x20", "x19")):
+def test_the_variance_bound_jumps_over_whole_cells_but_not_over_groups():
+    cases = {0: irrelevant_design(20_000, n_irrelevant=1, noise_sd=1)}
+    tables = match_cases(cases, {"FLAME": {"order": ["x11", "x1"]}})
+    summary = variance.summarise({"least_groups": 3}, Runs(cases, **tables))
+    assert values(summary)["rise_at_first_relevant_drop_in_cells"] > 3
+
+    groups = pd.DataFrame(
+        {"case": 0, "level": [0, 0, 1, 1, 1, 2, 2], "sd_bound": [2, 2, 1, 4, np.nan, 10, 20]}
+    )
+    summary = variance.summarise({"least_groups": 2}, Runs(cases, **tables | {"groups": groups}))
+    assert (values(summary)["flat_ratio"], values(summary)["rise_at_first_relevant_drop"]) == (1.25, 6)
+    assert summary.files["sd_bounds.csv"].iloc[2][["p05", "p95"]].tolist() == pytest.approx([10.5, 19.5])
+
+
+def made_up_runs(case, errors_by_variant, dropped=(None, "x20", "x19")):
     """Runs of four units with a true effect of 10, from each matched unit's (level, error)."""
+    simulation = decay_design(4, decay="power")
+    kept = [
+        [name for name in simulation.covariates if name not in dropped[: level + 1]] for level in range(3)
+    ]
     units, levels = [], []
-    for run, matched in errors_by_run.items():
+    for variant, matched in errors_by_variant.items():
+        run = {"case": case, "variant": variant}
         table = pd.DataFrame(matched, columns=["level", "error"]).reindex(range(4))
-        units.append(table.assign(cate=10 + table.error, true_effect=10, **{by: run}))
+        units.append(table.assign(cate=10 + table.error, true_effect=10, **run))
         counts = [(table.level == level).sum() for level in range(3)]
         levels.append(
-            pd.DataFrame({by: run, "level": range(3), "dropped": dropped, "pe": 1, "units": counts})
+            pd.DataFrame(
+                run | {"level": range(3), "dropped": dropped, "pe": 1, "units": counts, "matched_on": kept}
+            )
         )
     units = pd.concat(units, ignore_index=True)
-    cases = dict.fromkeys(errors_by_run, decay_design(4, decay="power"))
     groups = units.dropna().assign(n_treated=1, n_control=1)
-    return Runs(cases, units, groups, pd.concat(levels, ignore_index=True))
+    return Runs({case: simulation}, units, groups, pd.concat(levels, ignore_index=True))
 
 
 @pytest.mark.parametrize(("c_of_eager", "holds"), [(1, True), (0.01, False)])
 def test_tradeoff_orders_its_runs_by_c(c_of_eager, holds):
-    made_up = made_up_runs("variant", {"eager": [(0, -2), (1, -2)], "patient": [(2, 1), (2, 1), (2, 1)]})
+    made_up = made_up_runs(0, {"eager": [(0, -2), (1, -2)], "patient": [(2, 1), (2, 1), (2, 1)]})
     summary = tradeoff.summarise({"flame": {"eager": {"C": c_of_eager}, "patient": {"C": 0.1}}}, made_up)
     assert values(summary) == {"matches_rise_with_c": holds, "bias_rises_with_c": holds}
     assert summary.files["levels.csv"].percent_matched.tolist() == [25, 50, 50, 0, 0, 75]
@@ -107,9 +149,16 @@ def test_tradeoff_orders_its_runs_by_c(c_of_eager, holds):
 
 @pytest.mark.parametrize(("dropped", "rising"), [((None, "x20", "x19"), True), ((None, "x19", "x20"), False)])
 def test_decay_checks_the_order_and_the_trend(dropped, rising):
-    summary = decay.summarise({}, made_up_runs("case", {"power": [(0, 1), (1, -2), (2, 4)]}, dropped))
-    expected = {"power_order_is_rising": rising, "power_error_trend": pytest.approx(1), "power_bias": 1}
-    assert values(summary) == expected
+    settings = {"design": {}, "seeds": [0], "vary": {"decay": ["power"]}, "flame": {"FLAME": {}}}
+    summary = decay.summarise(
+        settings, made_up_runs("power-0", {"FLAME": [(0, 1), (1, -2), (2, 4)]}, dropped)
+    )
+    assert values(summary) == {
+        "power_order_is_rising": rising,
+        "power_order_correlation": 1 if rising else -1,
+        "power_error_trend": 1,
+        "power_bias": 1,
+    }
 
 
 def test_only_a_time_cap_shows_that_a_method_is_slow():
@@ -121,20 +170,28 @@ def test_only_a_time_cap_shows_that_a_method_is_slow():
     }
     summary = timing.summarise(settings_of("timing"), timings, machine(2))
     found = summary.measurements
-    assert judge({"above": 150}, found["genetic_seconds"]) == Verdict.REPRODUCED
-    assert judge({"above": 150}, found["cardinality_seconds"]) == Verdict.NEEDS_LONGER_RUN
+    assert (found["genetic_seconds"].shown, found["cardinality_seconds"].shown) == ("> 150 s", "> 8 GB")
     assert (found["share_slower_than_bit"].shown, found["bit_beats_db"].value) == ("1 of 3", False)
     assert "| FLAME-bit | 2.00 ± 1.41 s | 2 | 0.10 | 22.30 ± 0.37 s |" in summary.files["times.md"]
 
 
-def test_scaling_compares_the_sizes_that_both_engines_finished():
+def test_scaling_is_judged_by_growth_at_the_sizes_that_both_engines_finished():
     times = pd.DataFrame(
         {
             "sweep": "units",
             "units": [10, 20, 30] * 2,
             "engine": ["FLAME-bit"] * 3 + ["FLAME-db"] * 3,
-            "seconds": [1, 4, 9, 5, 6, np.nan],
+            "seconds": [1, 4, 9, 50, 100, np.nan],
         }
     )
-    found = values(scaling.summarise(times, machine(2)))
-    assert found == {"bit_grows_less_in_units": False, "faster_at_most_units": "FLAME-bit"}
+    found = scaling.measure_growth(times)
+    assert found["grows_less_in_units"].shown == "FLAME-db (slopes: FLAME-bit 2.00, FLAME-db 1.00)"
+    assert found["faster_at_most_units"].value == "FLAME-bit"
+
+
+@pytest.mark.parametrize(
+    ("status", "peak", "holds"), [("finished", 0.5, True), ("finished", 3, False), ("memory cap", 1, False)]
+)
+def test_beyond_memory_needs_a_finished_run_in_less_than_the_tables_size(status, peak, holds):
+    summary = beyond_memory.summarise(10, 2, {"FLAME-db": Timing(status, (), peak, 60, 1)})
+    assert (values(summary)["db_memory_over_table"] < 1) == holds

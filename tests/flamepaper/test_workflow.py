@@ -114,7 +114,34 @@ def test_a_fresh_clone_redraws_every_figure_and_computes_nothing(fresh, plan):
     assert outputs == {f"paper_figures/{path.name}" for path in (ROOT / "paper_figures").glob("*.p[nd][gf]")}
 
 
-def test_the_gallery_shows_every_figure():
-    linked = re.findall(r"\.\./paper_figures/(\w+\.png)", (ROOT / "docs/gallery.md").read_text())
-    drawn = {path.name for path in (ROOT / "paper_figures").glob("*.png")}
-    assert {name for name in drawn - set(linked) if "_full_" not in name} == set()  # those need a download
+def test_the_timings_profile_reruns_the_timings_and_what_shows_them(fresh, plan):
+    rules = rules_in(plan(fresh, "article", "--profile", "profiles/timings"))
+    assert {"time_method", "time_scaling", "time_census", "draw_timing", "claims", "article"} <= rules
+    assert not rules & {"match_cases", "estimate_cases", "run_theorems"}
+
+
+def test_a_changed_setting_is_used_and_leaves_the_committed_results_alone(built):
+    def committed():
+        files = (path for name in ("results", "paper_figures") for path in (built / name).rglob("*"))
+        return {path: path.stat().st_mtime_ns for path in files}
+
+    before = committed()
+    folder = "reruns/quick_noise_sd_30/results/misspecification"
+    snakemake(built, f"{folder}/measurements.json", "--config", "quick=true", "noise_sd=30")
+    assert read_measurements(built / folder / "measurements.json")["flame_rmse"].value > 10
+    assert committed() == before
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("noise=0", "The nearest is 'noise_sd'"),
+        ("n_irrelevant=3", "no setting of 'decay'"),
+        ("noise_sd=-1", "less than"),
+    ],
+)
+def test_a_change_that_does_not_fit_the_target_stops_the_run(fresh, capfd, change, message):
+    with pytest.raises(AssertionError):
+        snakemake(fresh, "decay", "--config", change)
+    assert message in "".join(capfd.readouterr())
+    assert not (fresh / "reruns").exists()

@@ -1,16 +1,56 @@
+# Include this file last: the article takes in all that the other files publish.
+
+
 rule claims:
     """Check every claim of every experiment against its measurements."""
     input:
-        sources("flamepaper/claims.py", "flamepaper/markdown.py"),
-        measurements=[measurements_file(name) for name in CLAIMS],
+        code_of("write_ledger"),
+        [path for name in CLAIMS for path in measurements_files(name).values()],
     output:
-        report(f"{RESULTS}/claims.md", category="claims"),
+        captioned(f"{RESULTS}/claims.md", "claims", "claims"),
     log:
         f"{LOGS}/claims.log",
     conda:
         ENVIRONMENT
     params:
-        claims=CLAIMS,
-        quick=QUICK,
+        ledger=ledger_of(*CLAIMS),
     script:
         "../scripts/write_ledger.py"
+
+
+rule write_verdicts:
+    """One experiment's claims, for a reader who has rerun it with a change."""
+    input:
+        code_of("write_verdicts"),
+        lambda wildcards: list(measurements_files(wildcards.name).values()),
+    output:
+        f"{RESULTS}/{{name}}/verdicts.md",
+    log:
+        f"{LOGS}/{{name}}/verdicts_page.log",
+    conda:
+        ENVIRONMENT
+    params:
+        ledger=lambda wildcards: ledger_of(wildcards.name),
+    script:
+        "../scripts/write_verdicts.py"
+
+
+rule article:
+    """The replication report, as Markdown and as one page of HTML."""
+    input:
+        code_of("write_article"),
+        sorted(path.as_posix() for path in Path("workflow/report").iterdir()),
+        rules.claims.output,
+        template="workflow/report/replication.md.jinja",
+        published=[path for path in PUBLISHED if path != FRESH],
+    output:
+        markdown=f"{RESULTS}/replication.md",
+        html=captioned(f"{RESULTS}/replication.html", "claims", "replication"),
+    log:
+        f"{LOGS}/article.log",
+    conda:
+        ENVIRONMENT
+    params:
+        ledger=ledger_of(*CLAIMS),
+    script:
+        "../scripts/write_article.py"

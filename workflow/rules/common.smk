@@ -1,36 +1,49 @@
-# What every rule file builds on. An experiment called NAME is wired like this:
-#
-#     SETTINGS = load_experiment("NAME")
-#
-#     rule run_NAME:
-#         input: FRESH, sources("flamepaper/experiments/NAME.py", "flamematch")
-#         output: table=f"{RESULTS}/NAME/table.csv", measurements=measurements_file("NAME")
-#         params: settings=SETTINGS        # a change to the YAML reruns the rule; pass only what it uses
-#         log: f"{LOGS}/NAME/run.log"
-#         conda: ENVIRONMENT
-#         script: "../scripts/run_NAME.py"
-#
-#     rule draw_NAME:                      # listed in profiles/figures/config.yaml; reads only RESULTS
-#         input: sources("flamepaper/figures/NAME.py", STYLE), table=rules.run_NAME.output.table
-#         output: figure_files("NAME", "what_it_shows")
-#         ...
-#
-#     rule NAME:
-#         input: publish("NAME", rules.run_NAME.output, rules.draw_NAME.output)
-#
-# A rule that measures time sets `threads: workflow.cores`, which keeps every other job out.
+# What every rule file builds on. docs/reproducing.md shows how an experiment is wired up with it.
 
+import sys
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
-from flamepaper.experiments.settings import read_experiment
+from flamematch.errors import InputError
+from flamepaper.experiments.changes import Changes
+from flamepaper.experiments.settings import PRINTED
+from flamepaper.imports import imported_files
 
 QUICK = {"true": True, "false": False}.get(str(config.get("quick", False)).lower())
 if QUICK is None:
     raise WorkflowError(f"quick must be true or false, not {config['quick']!r}.")
+if sum(word in ("--config", "-C") for word in sys.argv) > 1:
+    raise WorkflowError(
+        "Snakemake keeps only the last --config. Give one, as in: --config quick=true seeds=3"
+    )
 
-ROOT = "quick/" if QUICK else ""
+# Claims are numbered in the paper's order. An experiment that is not listed comes after these.
+PAPER_ORDER = (
+    """theorems irrelevant census_timing timing variance natality misspecification scaling beyond_memory
+    tradeoff decay census forest_groups""".split()
+)
+EXPERIMENTS = list(
+    dict.fromkeys(PAPER_ORDER + sorted(path.stem for path in Path("experiments").glob("*.yaml")))
+)
+SHARED_TARGETS = {
+    "census": ["census", "census_timing"],
+    "census_effects": ["census"],
+    "census_timing": ["census", "census_timing"],
+}
+
+
+CHANGES = Changes(config)
+try:
+    LOADED = CHANGES.read(EXPERIMENTS, quick=QUICK)
+    CHANGES.check_names(EXPERIMENTS)
+    ROOT = CHANGES.root(config.get("folder"), quick=QUICK)
+except InputError as error:
+    raise WorkflowError(str(error)) from None
+
+READINGS = {name: LOADED[name][0] for name in EXPERIMENTS}  # the checked settings of each reading
+CLAIMS = {name: LOADED[name][1] for name in EXPERIMENTS if LOADED[name][1]}
+
 RESULTS = f"{ROOT}results"
 FIGURES = f"{ROOT}paper_figures"
 BUILD = f"{ROOT}build"
@@ -38,20 +51,35 @@ LOGS = f"{BUILD}/logs"
 ENVIRONMENT = "../../environment.yml"
 STYLE = "flamepaper/figures/style.py"
 
-# An input of every rule that computes from scratch. A clone lacks it, so the committed results are
+# An input of every job that computes from scratch. A clone lacks it, so the committed results are
 # recomputed there, whatever dates git gave the files.
 FRESH = f"{BUILD}/started"
 
-CLAIMS = {}
 PUBLISHED = []
 
 
+def wanted_experiments():
+    """The experiments behind the targets on the command line. Those are known once the rules are read."""
+    names = {
+        name for target in workflow.dag_settings.targets for name in SHARED_TARGETS.get(target, [target])
+    }
+    return sorted(names) if names and names <= set(EXPERIMENTS) else EXPERIMENTS
+
+
+def check_changes(wildcards):
+    """An input function that names no file: it stops a run, dry or not, whose --config does not fit its targets."""
+    CHANGES.check(wanted_experiments())
+    return []
+
+
 def load_experiment(name):
-    """The checked settings of experiments/NAME.yaml, at this run's sizes. Its claims join the ledger."""
-    settings, claims = read_experiment(name, quick=QUICK)
-    if claims:
-        CLAIMS[name] = claims
-    return settings
+    """The settings of experiments/NAME.yaml as printed, at this run's sizes and with its changes."""
+    return READINGS[name][PRINTED]
+
+
+def runs_of(name):
+    """The folder of each reading's results, under RESULTS: NAME, and NAME/authors if there is that reading."""
+    return {reading: name if reading == PRINTED else f"{name}/{reading}" for reading in READINGS[name]}
 
 
 def sources(*paths):
@@ -62,26 +90,54 @@ def sources(*paths):
     return [file.as_posix() for file in files]
 
 
-def measurements_file(name):
+def code_of(script, *modules):
+    """A script and the flamepaper files it imports, with those of `modules`, which it loads by name."""
+    files = [f"src/flamepaper/{module}.py" for module in modules]
+    return imported_files(f"workflow/scripts/{script}.py", *files)
+
+
+def measurements_file(run):
     """Where an experiment that has claims must call `flamepaper.claims.write_measurements`."""
-    return f"{RESULTS}/{name}/measurements.json"
+    return f"{RESULTS}/{run}/measurements.json"
 
 
-def figure_files(name, stem):
-    """The PNG and the PDF of one figure of experiment NAME; the PNG goes into `snakemake --report`."""
-    return [report(f"{FIGURES}/{stem}.png", category=name), f"{FIGURES}/{stem}.pdf"]
+def measurements_files(name):
+    return {reading: measurements_file(run) for reading, run in runs_of(name).items()}
+
+
+def checks_of(name):
+    """Each claim's check by its measurement, from which a figure marks the paper's values."""
+    return {claim["measurement"]: claim["check"] for claim in CLAIMS.get(name, []) if "check" in claim}
+
+
+def ledger_of(*names):
+    """The arguments of `flamepaper.ledger.Ledger.read` for these experiments."""
+    return {
+        "claims": {name: CLAIMS[name] for name in names},
+        "files": {name: measurements_files(name) for name in names},
+        "quick": QUICK,
+        "changes": CHANGES.made(names),
+    }
+
+
+def captioned(path, name, caption):
+    """Put a file into `snakemake --report`, under experiment NAME, with workflow/report/CAPTION.rst."""
+    return report(path, caption=f"../report/{caption}.rst", category=name)
+
+
+def figure_files(name, stem, caption=None):
+    """The PNG and the PDF of one figure of experiment NAME. The caption's file is named for the stem."""
+    return [captioned(f"{FIGURES}/{stem}.png", name, caption or stem), f"{FIGURES}/{stem}.pdf"]
 
 
 def publish(name, *outputs):
     """Add paths, or lists of paths, to the default target, and return them as the input of target NAME."""
-    paths = [FRESH, *([measurements_file(name)] if name in CLAIMS else [])]
+    paths = [FRESH]
+    if name in CLAIMS:
+        paths += measurements_files(name).values()
+        paths += [f"{RESULTS}/{name}/verdicts.md"] if CHANGES.asked else []
     for output in outputs:
         paths += [str(output)] if isinstance(output, str) else map(str, output)
     paths = list(dict.fromkeys(paths))
     PUBLISHED.extend(path for path in paths if path not in PUBLISHED)
     return paths
-
-
-rule start:
-    output:
-        touch(FRESH),

@@ -13,32 +13,6 @@ RUNNABLE = {name: real_inputs.available(settings, DATA_FOLDERS) for name, settin
 TIMED_KIND = real_inputs.FULL if real_inputs.FULL in RUNNABLE["census"] else real_inputs.SIMULATION
 
 
-def dataset_table(dataset, table, kind="{kind}"):
-    return f"{RESULTS}/{dataset}/{kind}/{table}.csv"
-
-
-def kinds_with_results(dataset):
-    """The kinds of input that this run computes, or that an earlier one saved."""
-    return [
-        kind
-        for kind in real_inputs.LABELS
-        if kind in RUNNABLE[dataset] or Path(dataset_table(dataset, "estimates", kind)).exists()
-    ]
-
-
-def estimate_tables(dataset):
-    return [dataset_table(dataset, "estimates", kind) for kind in kinds_with_results(dataset)]
-
-
-def dataset_sources(dataset, *others):
-    """The code behind one data set's tables, which leaves out the other's and the downloader."""
-    shared = [
-        f"flamepaper/datasets/{name}.py" for name in ("cohorts", "dice", "estimates", "inputs", "streams")
-    ]
-    own = sorted(path.as_posix() for path in Path("src/flamepaper/datasets").glob(f"{dataset}_*.py"))
-    return own + sources(*shared, f"flamepaper/experiments/{dataset}.py", "flamematch", *others)
-
-
 rule analyse_natality:
     input:
         FRESH,
@@ -81,7 +55,7 @@ rule summarise_dataset:
         sources("flamepaper/datasets/estimates.py", "flamepaper/datasets/inputs.py"),
         estimates=lambda wildcards: estimate_tables(wildcards.dataset),
     output:
-        page=report(f"{RESULTS}/{{dataset}}/summary.md", category="{dataset}"),
+        page=captioned(f"{RESULTS}/{{dataset}}/summary.md", "{dataset}", "dataset_table"),
         measurements=measurements_file("{dataset}"),
     log:
         f"{LOGS}/{{dataset}}/summarise.log",
@@ -102,18 +76,32 @@ rule summarise_dataset:
 rule draw_natality:
     input:
         sources("flamepaper/figures/natality.py", STYLE),
-        **{name: dataset_table("natality", name) for name in ("estimates", "groups", "drop_order")},
+        **{name: dataset_table("natality", name) for name in ("estimates", "groups")},
     output:
-        groups=figure_files("natality", "natality_{kind}_groups"),
-        drop_order=figure_files("natality", "natality_{kind}_drop_order"),
+        figure_files("natality", "natality_{kind}_groups", "natality_groups"),
     log:
         f"{LOGS}/natality/draw_{{kind}}.log",
     conda:
         ENVIRONMENT
     params:
         over=lambda wildcards: DATASETS["natality"]["plot_groups_over"][wildcards.kind],
+        paper=checks_of("natality"),
     script:
         "../scripts/draw_natality.py"
+
+
+rule draw_drop_order:
+    input:
+        sources("flamepaper/figures/natality.py", STYLE),
+        drop_order=dataset_table("natality", "drop_order"),
+    output:
+        figure_files("natality", "natality_{kind}_drop_order", "natality_drop_order"),
+    log:
+        f"{LOGS}/natality/draw_drop_order_{{kind}}.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/draw_drop_order.py"
 
 
 rule draw_census:
@@ -143,7 +131,7 @@ rule time_census:
     output:
         tables=[
             f"{RESULTS}/census_timing/times.csv",
-            report(f"{RESULTS}/census_timing/times.md", category="census"),
+            captioned(f"{RESULTS}/census_timing/times.md", "census", "census_timing_table"),
         ],
         measurements=measurements_file("census_timing"),
     log:
@@ -167,6 +155,11 @@ rule natality:
             expand(rules.analyse_natality.output, kind=RUNNABLE["natality"]),
             expand(rules.summarise_dataset.output, dataset="natality"),
             expand(rules.draw_natality.output, kind=kinds_with_results("natality")),
+            # A simulation's drop order shows only how it was made, so it is not set against the paper's.
+            expand(
+                rules.draw_drop_order.output,
+                kind=[kind for kind in kinds_with_results("natality") if kind != real_inputs.SIMULATION],
+            ),
         ),
 
 

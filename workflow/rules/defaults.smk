@@ -8,7 +8,7 @@ rule run_defaults:
         sources("flamepaper/experiments/defaults.py", "flamepaper/generators.py", "flamematch"),
     output:
         table=f"{RESULTS}/defaults/study.csv",
-        page=report(f"{RESULTS}/defaults/study.md", category="defaults"),
+        page=captioned(f"{RESULTS}/defaults/study.md", "defaults", "defaults_table"),
     log:
         f"{LOGS}/defaults/run.log",
     conda:

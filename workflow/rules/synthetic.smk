@@ -1,13 +1,18 @@
 # The experiments on simulated data: simulate, run each method, summarise, draw.
 
-from flamepaper.imports import imported_files
+from flamepaper.experiments.simulations import varied
 
 # For each experiment: the tables that its figures read, its other results, and its figures.
 SYNTHETIC_OUTPUTS = {
     "irrelevant": (
         ["estimates.csv", "errors.csv", "levels.csv"],
         ["accuracy.md"],
-        ["irrelevant_true_vs_estimated", "irrelevant_error_by_method", "irrelevant_search_by_level"],
+        [
+            "irrelevant_true_vs_estimated",
+            "irrelevant_true_vs_estimated_as_printed",
+            "irrelevant_error_by_method",
+            "irrelevant_search_by_level",
+        ],
     ),
     "timing": (["times.csv"], ["times.md"], ["timing_by_method"]),
     "variance": (["sd_bounds.csv"], [], ["variance_bound_by_level"]),
@@ -21,25 +26,20 @@ SYNTHETIC_OUTPUTS = {
     "decay": (["groups.csv"], ["levels.csv"], ["decay_effect_by_level"]),
     "forest_groups": (["sharing.csv"], [], ["forest_leaf_sharing_by_trees"]),
 }
-SYNTHETIC = {name: load_experiment(name) for name in SYNTHETIC_OUTPUTS}
-WITH_CASES = [name for name, settings in SYNTHETIC.items() if "vary" in settings]
+# The settings of each run, such as "decay" and "decay/authors". The wildcard `experiment` names one.
+SYNTHETIC = {
+    run: READINGS[name][reading] for name in SYNTHETIC_OUTPUTS for reading, run in runs_of(name).items()
+}
+WITH_CASES = {
+    run: name
+    for name in SYNTHETIC_OUTPUTS
+    for run in runs_of(name).values()
+    if {"seeds", "flame"} <= set(SYNTHETIC[run])
+}
 
 
-def code_of(script, *modules):
-    """A script and the flamepaper files it imports, with those of `modules`, which it loads by name."""
-    files = [f"src/flamepaper/{module}.py" for module in modules]
-    return imported_files(f"workflow/scripts/{script}.py", *files)
-
-
-def result_files(name):
-    drawn, others, _ = SYNTHETIC_OUTPUTS[name]
-    return [report(f"{RESULTS}/{name}/{file}", category=name) for file in drawn + others]
-
-
-def baseline_of(wildcards):
-    """What a baseline's job depends on; a new label must not rerun it."""
-    baseline = SYNTHETIC[wildcards.experiment]["baselines"][wildcards.baseline]
-    return {key: value for key, value in baseline.items() if key != "label"}
+wildcard_constraints:
+    experiment="|".join(WITH_CASES),
 
 
 rule simulate_cases:
@@ -50,19 +50,17 @@ rule simulate_cases:
         directory(f"{BUILD}/{{experiment}}/cases"),
     log:
         f"{LOGS}/{{experiment}}/simulate.log",
-    wildcard_constraints:
-        experiment="|".join(WITH_CASES),
     conda:
         ENVIRONMENT
     params:
         design=lambda wildcards: SYNTHETIC[wildcards.experiment]["design"],
-        vary=lambda wildcards: SYNTHETIC[wildcards.experiment]["vary"],
+        vary=lambda wildcards: varied(SYNTHETIC[wildcards.experiment]),
     script:
         "../scripts/simulate_cases.py"
 
 
 rule match_cases:
-    """Run FLAME-bit and FLAME-db, and fail unless they agree on every unit."""
+    """Run FLAME-bit and FLAME-db, and compare them on every unit."""
     input:
         code_of("match_cases"),
         sources("flamematch"),
@@ -74,8 +72,9 @@ rule match_cases:
     conda:
         ENVIRONMENT
     params:
-        vary=lambda wildcards: SYNTHETIC[wildcards.experiment]["vary"],
+        vary=lambda wildcards: varied(SYNTHETIC[wildcards.experiment]),
         variants=lambda wildcards: SYNTHETIC[wildcards.experiment]["flame"],
+        engines_must_agree=lambda wildcards: SYNTHETIC[wildcards.experiment].get("engines_must_agree", True),
     message:
         "Matching the data of {wildcards.experiment} on both engines"
     script:
@@ -94,53 +93,58 @@ rule estimate_cases:
     conda:
         ENVIRONMENT
     params:
-        vary=lambda wildcards: SYNTHETIC[wildcards.experiment]["vary"],
+        vary=lambda wildcards: varied(SYNTHETIC[wildcards.experiment]),
         method=baseline_of,
     script:
         "../scripts/estimate_cases.py"
 
 
-for name in WITH_CASES:
+for run, name in WITH_CASES.items():
 
     rule:
         name:
-            f"summarise_{name}"
+            "_".join(["summarise", *Path(run).parts])
         input:
             code_of("summarise_cases", f"experiments/{name}"),
-            cases=expand(rules.simulate_cases.output, experiment=name)[0],
-            flame=expand(rules.match_cases.output, experiment=name),
+            cases=expand(rules.simulate_cases.output, experiment=run)[0],
+            flame=expand(rules.match_cases.output, experiment=run),
             baselines=expand(
-                rules.estimate_cases.output, experiment=name, baseline=SYNTHETIC[name].get("baselines", [])
+                rules.estimate_cases.output, experiment=run, baseline=SYNTHETIC[run].get("baselines", [])
             ),
         output:
-            tables=result_files(name),
-            measurements=measurements_file(name),
+            tables=result_files(name, run),
+            measurements=measurements_file(run),
         log:
-            f"{LOGS}/{name}/summarise.log",
+            f"{LOGS}/{run}/summarise.log",
         conda:
             ENVIRONMENT
         params:
             experiment=name,
-            settings=SYNTHETIC[name],
+            settings=SYNTHETIC[run],
         script:
             "../scripts/summarise_cases.py"
 
 
-rule count_leaf_sharing:
-    input:
-        FRESH,
-        code_of("count_leaf_sharing"),
-    output:
-        tables=result_files("forest_groups"),
-        measurements=measurements_file("forest_groups"),
-    log:
-        f"{LOGS}/forest_groups/count.log",
-    conda:
-        ENVIRONMENT
-    params:
-        settings=SYNTHETIC["forest_groups"],
-    script:
-        "../scripts/count_leaf_sharing.py"
+for reading, run in runs_of("forest_groups").items():
+
+    rule:
+        name:
+            "count_leaf_sharing" if reading == PRINTED else f"count_leaf_sharing_{reading}"
+        input:
+            FRESH,
+            code_of("count_leaf_sharing"),
+        output:
+            tables=result_files("forest_groups", run),
+            measurements=measurements_file(run),
+        log:
+            f"{LOGS}/{run}/count.log",
+        priority: 1
+        conda:
+            ENVIRONMENT
+        params:
+            settings=SYNTHETIC[run],
+        script:
+            "../scripts/count_leaf_sharing.py"
 
 
 for name, (drawn, _, stems) in SYNTHETIC_OUTPUTS.items():
@@ -150,7 +154,10 @@ for name, (drawn, _, stems) in SYNTHETIC_OUTPUTS.items():
             f"draw_{name}"
         input:
             code_of("draw_synthetic", f"figures/{name}"),
-            tables=[f"{RESULTS}/{name}/{file}" for file in drawn],
+            **{
+                reading: [f"{RESULTS}/{run}/{file}" for file in drawn]
+                for reading, run in runs_of(name).items()
+            },
         output:
             **{stem: figure_files(name, stem) for stem in stems},
         log:
@@ -159,6 +166,7 @@ for name, (drawn, _, stems) in SYNTHETIC_OUTPUTS.items():
             ENVIRONMENT
         params:
             experiment=name,
+            paper=checks_of(name),
         script:
             "../scripts/draw_synthetic.py"
 
@@ -166,4 +174,8 @@ for name, (drawn, _, stems) in SYNTHETIC_OUTPUTS.items():
         name:
             name
         input:
-            publish(name, result_files(name), *(figure_files(name, stem) for stem in stems)),
+            publish(
+                name,
+                *(result_files(name, run) for run in runs_of(name).values()),
+                *(figure_files(name, stem) for stem in stems),
+            ),

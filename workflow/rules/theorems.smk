@@ -20,9 +20,9 @@ rule run_theorems:
                 "bit_vector_example",
             ],
         ),
-        report(f"{RESULTS}/theorems/bias.txt", category="theorems"),
+        captioned(f"{RESULTS}/theorems/bias.txt", "theorems", "theorems_bias"),
         f"{RESULTS}/theorems/bias.tex",
-        verdicts=report(f"{RESULTS}/theorems/verdicts.txt", category="theorems"),
+        verdicts=captioned(f"{RESULTS}/theorems/verdicts.txt", "theorems", "theorems_verdicts"),
         measurements=measurements_file("theorems"),
     log:
         f"{LOGS}/theorems/run.log",
@@ -38,11 +38,10 @@ rule theorems:
     """Print a verdict for each statement. The rule has no output, so it prints on every call."""
     input:
         publish("theorems", rules.run_theorems.output),
+        verdicts=rules.run_theorems.output.verdicts,
     log:
         f"{LOGS}/theorems/verdicts.log",
     conda:
         ENVIRONMENT
-    params:
-        verdicts=rules.run_theorems.output.verdicts,
     shell:
-        "cat {params.verdicts:q}"
+        "cat {input.verdicts:q}"

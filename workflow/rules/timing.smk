@@ -3,21 +3,6 @@
 TIMING = SYNTHETIC["timing"]
 
 
-def timed_method(wildcards):
-    return {
-        key: value
-        for key, value in TIMING["methods"][wildcards.method].items()
-        if key in ("flame", "baseline", "packages")
-    }
-
-
-def timed_code(wildcards):
-    method = timed_method(wildcards)
-    if "flame" in method:
-        return code_of("time_method") + sources("flamematch")
-    return code_of("time_method", f"baselines/{method['baseline']['method']}")
-
-
 rule time_method:
     input:
         FRESH,
@@ -62,8 +47,8 @@ rule time_scaling:
         code_of("time_scaling"),
         sources("flamematch"),
     output:
-        tables=result_files("scaling"),
-        measurements=measurements_file("scaling"),
+        times=f"{RESULTS}/scaling/times.csv",
+        machine=f"{RESULTS}/scaling/machine.txt",
     log:
         f"{LOGS}/scaling/time.log",
     conda:
@@ -75,3 +60,17 @@ rule time_scaling:
         "Timing both engines at each size"
     script:
         "../scripts/time_scaling.py"
+
+
+rule summarise_scaling:
+    input:
+        code_of("summarise_scaling"),
+        times=rules.time_scaling.output.times,
+    output:
+        measurements_file("scaling"),
+    log:
+        f"{LOGS}/scaling/summarise.log",
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/summarise_scaling.py"

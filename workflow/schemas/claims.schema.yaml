@@ -1,15 +1,17 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: The `claims` section of an experiment. src/flamepaper/claims.py explains each key.
+description: The `claims` section of an experiment. docs/reproducing.md explains each key.
 type: array
 items:
   type: object
   additionalProperties: false
-  required: [claim, paper, measurement, check]
+  required: [claim, paper, measurement]
+  anyOf: [{ required: [check] }, { required: [note] }] # a claim that cannot be checked must say why
   properties:
     claim: { type: string }
     paper: { type: [string, number] }
     measurement: { type: string }
     note: { type: string }
+    depends_on: { type: string }
     check:
       type: object
       additionalProperties: false

@@ -9,12 +9,9 @@ $defs:
     items: { enum: [full, sample, simulation] }
     contains: { const: simulation }
   flame:
-    type: object
-    additionalProperties: false
-    required: [C, epsilon, holdout]
+    $ref: "synthetic.schema.yaml#/$defs/flame"
+    required: [holdout]
     properties:
-      C: { type: [number, "null"], minimum: 0 }
-      epsilon: { type: [number, "null"], minimum: 0 }
       holdout: { type: number, exclusiveMinimum: 0, exclusiveMaximum: 1 }
   files:
     type: object

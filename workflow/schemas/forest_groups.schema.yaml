@@ -1,8 +1,10 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
-required: [design, samples_per_tree, tree_counts]
+required: [design, seeds, samples_per_tree, tree_counts]
 properties:
-  design: { $ref: "synthetic.schema.yaml#/$defs/seeded_design" }
-  samples_per_tree: { $ref: "synthetic.schema.yaml#/$defs/count" }
+  design: { $ref: "synthetic.schema.yaml#/$defs/design" }
+  seeds: { $ref: "synthetic.schema.yaml#/$defs/seeds" }
+  centred: { type: boolean }
+  samples_per_tree: { type: [integer, "null"], minimum: 2, description: null is half of the units. }
   tree_counts: { $ref: "synthetic.schema.yaml#/$defs/counts" }

@@ -1,9 +1,10 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
-required: [design, vary, flame, baselines]
+required: [design, seeds, flame, baselines]
 properties:
   design: { $ref: "synthetic.schema.yaml#/$defs/design" }
-  vary: { $ref: "synthetic.schema.yaml#/$defs/one_seed" }
+  seeds: { $ref: "synthetic.schema.yaml#/$defs/seeds" }
+  vary: { $ref: "synthetic.schema.yaml#/$defs/vary" }
   flame: { $ref: "synthetic.schema.yaml#/$defs/one_variant" }
   baselines: { $ref: "synthetic.schema.yaml#/$defs/baselines", required: [double_regression] }

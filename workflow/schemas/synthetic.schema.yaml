@@ -4,6 +4,7 @@ $defs:
   count: { type: integer, minimum: 1 }
   counts: { type: array, minItems: 2, uniqueItems: true, items: { $ref: "#/$defs/count" } }
   seed: { type: integer, minimum: 0 }
+  decay: { enum: [exponential, power] }
   design:
     description: A generator of flamepaper.generators, and its arguments.
     type: object
@@ -16,31 +17,36 @@ $defs:
       n_irrelevant: { type: integer, minimum: 0 }
       interaction: { type: number }
       effect: { type: number }
+      decay: { $ref: "#/$defs/decay" }
       noise_sd: { type: number, minimum: 0 }
       seed: { $ref: "#/$defs/seed" }
   seeded_design: { $ref: "#/$defs/design", required: [seed] }
   seeds:
-    description: One data set is simulated for each seed.
+    description: One data set is simulated for each seed. A count n stands for the seeds 0 to n - 1.
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: { $ref: "#/$defs/seed" }
+  vary:
+    description: Here, `seed` replaces `seeds`.
     type: object
     additionalProperties: false
-    required: [seed]
     properties:
-      seed: { type: array, minItems: 1, uniqueItems: true, items: { $ref: "#/$defs/seed" } }
-  one_seed: { $ref: "#/$defs/seeds", properties: { seed: { maxItems: 1 } } }
+      seed: { $ref: "#/$defs/seeds" }
   flame:
-    description: The paper's C and epsilon, in the units of PE; .inf never stops.
+    description: >-
+      The paper's C and epsilon, in the units of PE; .inf never stops, and null is flamematch's default.
+      Any other option of flamematch.match may stand beside them.
     type: object
-    additionalProperties: false
     required: [C, epsilon]
     properties:
-      C: { type: number, minimum: 0 }
-      epsilon: { type: number, minimum: 0 }
-      engine: { enum: [bit, duckdb] }
+      C: { type: [number, "null"], minimum: 0 }
+      epsilon: { type: [number, "null"], minimum: 0 }
   variants:
     description: Runs of FLAME by label. Each is made on both engines.
     type: object
     minProperties: 1
-    additionalProperties: { $ref: "#/$defs/flame", not: { required: [engine] } }
+    additionalProperties: { $ref: "#/$defs/flame" }
   one_variant: { $ref: "#/$defs/variants", maxProperties: 1 }
   baseline:
     type: object
@@ -52,7 +58,7 @@ $defs:
         enum: [psnnm, psnnm_sklearn, mahalanobis, double_regression, cem, genetic, causal_forest, bart,
           ctmle, cardinality, dame_flame]
       covariates: { enum: [all, relevant, irrelevant] }
-      draws: { $ref: "#/$defs/count", description: Run on this many of the seeds; by default on all. }
+      draws: { $ref: "#/$defs/count", description: Run on this many of the seeds; by default on baseline_seeds or all. }
       settings: { type: object }
   baselines:
     type: object

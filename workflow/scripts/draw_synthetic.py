@@ -1,9 +1,11 @@
+from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from flamepaper.experiments.settings import READINGS
 from flamepaper.figures.style import save
 from flamepaper.logs import send_output_to
 
@@ -12,7 +14,11 @@ if TYPE_CHECKING:
 
 send_output_to(snakemake.log[0])
 
-tables = {Path(path).stem: pd.read_csv(path) for path in snakemake.input.tables}
-figures = import_module(f"flamepaper.figures.{snakemake.params.experiment}").draw(**tables)
-for stem, figure in figures.items():
+parts = defaultdict(list)
+for reading, label in READINGS.items():
+    for path in map(Path, snakemake.input.get(reading, [])):
+        parts[path.stem].append(pd.read_csv(path).assign(reading=label))
+tables = {stem: pd.concat(readings, ignore_index=True) for stem, readings in parts.items()}
+module = import_module(f"flamepaper.figures.{snakemake.params.experiment}")
+for stem, figure in module.draw(snakemake.params.paper, **tables).items():
     save(figure, snakemake.output[stem])

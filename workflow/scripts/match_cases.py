@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 send_output_to(snakemake.log[0])
 
-cases = read_cases(snakemake.input.cases, snakemake.params.vary)
-for name, table in match_cases(cases, snakemake.params.variants).items():
+params = snakemake.params
+cases = read_cases(snakemake.input.cases, params.vary)
+for name, table in match_cases(cases, params.variants, engines_must_agree=params.engines_must_agree).items():
     table.to_parquet(snakemake.output[name])

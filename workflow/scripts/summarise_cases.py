@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from flamepaper.experiments.simulations import read_cases
+from flamepaper.experiments.simulations import read_cases, varied
 from flamepaper.experiments.summary import Runs
 from flamepaper.logs import send_output_to
 
@@ -15,7 +15,7 @@ send_output_to(snakemake.log[0])
 
 settings, inputs = snakemake.params.settings, snakemake.input
 runs = Runs(
-    cases=read_cases(inputs.cases, settings["vary"]),
+    cases=read_cases(inputs.cases, varied(settings)),
     baselines={Path(path).stem: pd.read_parquet(path) for path in inputs.baselines},
     **{Path(path).stem: pd.read_parquet(path) for path in inputs.flame},
 )

@@ -1,6 +1,8 @@
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flamepaper.experiments.scaling import summarise, time_engines
+from flamepaper.experiments.scaling import time_engines
+from flamepaper.experiments.timing import describe
 from flamepaper.logs import send_output_to
 from flamepaper.timing import machine
 
@@ -10,5 +12,6 @@ if TYPE_CHECKING:
 send_output_to(snakemake.log[0])
 
 times = time_engines(snakemake.params.settings, snakemake.threads)
-summary = summarise(times, machine(snakemake.threads, ["duckdb", "numba"]))
-summary.write(snakemake.output.tables, snakemake.output.measurements)
+times.to_csv(snakemake.output.times, index=False, float_format="%.6g")
+host = describe(machine(snakemake.threads, ["duckdb", "numba"]))
+Path(snakemake.output.machine).write_text(f"{host}\n", encoding="utf-8")

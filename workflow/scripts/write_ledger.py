@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flamepaper.claims import ledger, read_measurements
+from flamepaper.ledger import Ledger
 from flamepaper.logs import send_output_to
 
 if TYPE_CHECKING:
@@ -9,7 +9,5 @@ if TYPE_CHECKING:
 
 send_output_to(snakemake.log[0])
 
-claims = snakemake.params.claims
-measurements = dict(zip(claims, map(read_measurements, snakemake.input.measurements), strict=True))
-text = ledger(claims, measurements, stand_in="reduced sizes" if snakemake.params.quick else None)
-Path(snakemake.output[0]).write_text(text, encoding="utf-8")
+ledger = Ledger.read(**snakemake.params.ledger)
+Path(snakemake.output[0]).write_text(ledger.index(), encoding="utf-8")

@@ -11,6 +11,7 @@ import pandas as pd
 import flamematch
 from flamepaper.claims import Measurement
 from flamepaper.datasets.inputs import DESCRIPTIONS, LABELS, stand_in
+from flamepaper.experiments.flame_runs import flame_options
 from flamepaper.experiments.summary import Summary
 from flamepaper.markdown import markdown_table
 
@@ -30,16 +31,8 @@ class Estimate(NamedTuple):
 
 def match_units(units: pd.DataFrame, flame: Mapping[str, Any], seed: int, **options: Any) -> "Result":
     """FLAME on a cohort. Every code is a category, and so is "not stated"."""
-    return flamematch.match(
-        units,
-        treatment="treated",
-        outcome="outcome",
-        bins=False,
-        missing="category",
-        seed=seed,
-        **flame,
-        **options,
-    )
+    options = flame_options({"bins": False, "missing": "category", "seed": seed, **flame, **options})
+    return flamematch.match(units, treatment="treated", outcome="outcome", **options)
 
 
 def counts(units: pd.DataFrame, result: "Result") -> list[Estimate]:
@@ -48,6 +41,7 @@ def counts(units: pd.DataFrame, result: "Result") -> list[Estimate]:
         Estimate("units", len(units)),
         Estimate("treated", treated),
         Estimate("controls", len(units) - treated),
+        Estimate("units in the holdout", (result.units["status"] == "holdout").sum()),
         Estimate("matched treated", result.groups["n_treated"].sum()),
         Estimate("matched controls", result.groups["n_control"].sum()),
         Estimate("groups", len(result.groups)),
@@ -117,6 +111,6 @@ def _show(row: Any) -> str:
 
 def _number(value: float) -> str:
     if math.isnan(value):
-        return "undefined"
+        return "none"
     decimals = 0 if value == round(value) else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
     return f"{value:,.{decimals}f}"

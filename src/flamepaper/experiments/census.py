@@ -30,9 +30,13 @@ def run(kind: str, files: Sequence[str], settings: Mapping[str, Any]) -> dict[st
     for analysis, left_out in ((WITHOUT_LEAKS, LEAKING), (WITH_LEAKS, ())):
         units = cohort.units.drop(columns=list(left_out))
         result = match_units(units, settings["flame"], settings["seed"])
-        high_wage = Estimate("units with a high wage", int(units["outcome"].sum()))
+        high = int(units["outcome"].sum())
+        wages = [
+            Estimate("units with a high wage", high),
+            Estimate("units with a low wage", len(units) - high),
+        ]
         estimates[analysis] = pd.DataFrame(
-            [*counts(units, result), high_wage, *differences(units, result, planted)]
+            [*counts(units, result), *wages, *differences(units, result, planted)]
         )
         levels[analysis] = result.levels[["level", "dropped", "pe", "treated", "control", "groups"]]
     return {

@@ -3,21 +3,22 @@
 import pandas as pd
 
 from flamepaper.baselines.causal_forest import leaf_sharing
+from flamepaper.claims import over_seeds
 from flamepaper.experiments.settings import Settings
-from flamepaper.experiments.simulations import simulate
+from flamepaper.experiments.simulations import simulate, varied
 from flamepaper.experiments.summary import Summary
 
 
 def count_sharing(settings: Settings) -> Summary:
-    simulation = simulate(**settings["design"])
-    trees = settings["tree_counts"]
-    units = leaf_sharing(
-        simulation.data,
-        simulation.covariates,
-        trees,
-        samples_per_tree=settings["samples_per_tree"],
-        seed=settings["design"]["seed"],
-    )
-    sharing = dict(zip(trees, units, strict=True))
-    measurements = {f"sharing_at_{count}_trees": sharing.get(count) for count in (1000, 5000)}
-    return Summary({"sharing.csv": pd.DataFrame({"trees": trees, "units": units})}, measurements)
+    trees, tables = settings["tree_counts"], []
+    for seed in varied(settings)["seed"]:
+        simulation = simulate(**settings["design"] | {"seed": seed})
+        forest = {key: settings[key] for key in ("samples_per_tree", "centred") if key in settings}
+        units = leaf_sharing(simulation.data, simulation.covariates, trees, seed=seed, **forest)
+        tables.append(pd.DataFrame({"seed": seed, "trees": trees, "units": units}))
+    table = pd.concat(tables)
+    measurements = {
+        f"sharing_at_{count}_trees": over_seeds(table.units[table.trees == count], ",.0f")
+        for count in (1000, 5000)
+    }
+    return Summary({"sharing.csv": table}, measurements)

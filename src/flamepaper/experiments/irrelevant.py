@@ -1,16 +1,20 @@
 """Every method's error when twenty irrelevant covariates nearly determine treatment."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
-from flamepaper.claims import Measurement
+from flamepaper.claims import Measurement, over_seeds
 from flamepaper.experiments.settings import Settings
 from flamepaper.experiments.summary import Runs, Summary, drop_order, rmse
+from flamepaper.generators import N_INTERACTING
 from flamepaper.markdown import markdown_table
 
 EARLY, NO_MORE = "FLAME-early", "FLAME-NoMore"
 
 _OUTCOME_MODELS = ("double_regression", "causal_forest", "bart", "ctmle")
+_PROPENSITY_MATCHERS = ("psnnm", "psnnm_sklearn")
 _COLUMNS = {
     "matched": ("Units with an estimate", ",.0f"),
     "bias": ("Mean error", ".3f"),
@@ -33,26 +37,23 @@ def summarise(settings: Settings, runs: Runs) -> Summary:
         for (method, seed), cate in estimates.items()
     )
     first, simulation = next(iter(runs.cases.items()))
-    panels = {method: estimates[method, first] for method in settings["panels"]}
+    panels = {method: estimates[method, first] for method in settings["panels"] if method in methods}
     levels = runs.levels[(runs.levels.case == first) & (runs.levels.variant == NO_MORE)]
     files: dict[str, pd.DataFrame | str] = {
         "estimates.csv": pd.DataFrame({"true_effect": simulation.true_effect} | panels).round(3),
         "errors.csv": errors,
-        "levels.csv": levels.drop(columns=["case", "variant"]),
+        "levels.csv": levels.drop(columns=["case", "variant", "matched_on"]),
         "accuracy.md": _accuracy_page(errors),
     }
-    rivals = [method for method in settings["panels"] if method not in (EARLY, NO_MORE)]
-    models = [b["label"] for b in settings["baselines"].values() if b["method"] in _OUTCOME_MODELS]
-    matchers = [method for method in rivals if method not in models]
-    measurements = _measure_accuracy(errors, rivals, matchers) | _measure_search(runs)
-    return Summary(files, measurements)
+    measurements = _measure_accuracy(settings, runs, errors) | _measure_search(runs)
+    return Summary(files, measurements | {"pe_implied": _implied_pe(settings["design"])})
 
 
 def _score(cate: np.ndarray, truth: np.ndarray, early: np.ndarray) -> dict[str, float]:
     error = pd.Series(cate - truth)
     return {
         "matched": error.count(),
-        "bias": error.mean(),
+        "bias": round(error.mean(), 10) + 0.0,  # adding 0 turns -0.0 into 0.0
         "rmse": rmse(error),
         "rmse_on_early": rmse(error[~np.isnan(early)]),
     }
@@ -77,55 +78,67 @@ def _mean_and_sd(values: pd.Series, form: str) -> str:
     return f"{values.mean():{form}}" + (f" ± {values.std():{form}}" if values.count() > 1 else "")
 
 
-def _measure_accuracy(errors: pd.DataFrame, rivals: list[str], matchers: list[str]) -> dict[str, object]:
+def _measure_accuracy(settings: Settings, runs: Runs, errors: pd.DataFrame) -> dict[str, object]:
     by_seed = errors.pivot(index="seed", columns="method")
+    error = by_seed.rmse
+    method_of = {baseline["label"]: baseline["method"] for baseline in settings["baselines"].values()}
+    rivals = [label for label in settings["panels"] if label in method_of]
+    spread = pd.Series({seed: case.true_effect.std() for seed, case in runs.cases.items()})
+
+    def least_error(labels: list[str]) -> pd.DataFrame:
+        """The best of these methods and its error, on each seed on which all of them ran."""
+        scores = error.loc[by_seed.matched[labels].notna().all(axis=1), labels].dropna(how="all")
+        return pd.DataFrame({"method": scores.idxmin(axis=1) if labels else None, "rmse": scores.min(axis=1)})
+
+    def ratio(values: pd.Series, best: pd.DataFrame) -> Measurement:
+        span = over_seeds(values[best.index], ".2f")
+        return over_seeds(values[best.index], shown=f"{span.shown} ({' or '.join(best.method.unique())})")
+
+    closest, matcher, propensity = (
+        least_error(rivals),
+        least_error([label for label in rivals if method_of[label] not in _OUTCOME_MODELS]),
+        least_error([label for label, method in method_of.items() if method in _PROPENSITY_MATCHERS]),
+    )
+    cem = [label for label, method in method_of.items() if method == "cem"]
     return {
-        "early_matched": _range(by_seed.matched[EARLY], "min", ",.0f"),
-        "closest_matcher_rmse": _closest(by_seed.rmse, matchers),
-        "closest_rival_rmse": _closest(by_seed.rmse, rivals),
-        "closest_rival_rmse_on_early": _closest(by_seed.rmse_on_early, rivals),
-        "no_more_over_early_rmse": _range(by_seed.rmse[NO_MORE] / by_seed.rmse[EARLY], "min", ".1f"),
+        "early_matched": over_seeds(by_seed.matched[EARLY], ",.0f"),
+        "early_over_closest_matcher": ratio(error[EARLY] / matcher.rmse, matcher),
+        "early_over_closest_rival": ratio(error[EARLY] / closest.rmse, closest),
+        "early_over_no_more": over_seeds(error[EARLY] / error[NO_MORE], ".3f"),
+        "propensity_over_spread": ratio(propensity.rmse / spread, propensity),
+        "cem_matched": over_seeds(errors.matched[errors.method.isin(cem)], ",d"),
     }
-
-
-def _closest(error: pd.DataFrame, rivals: list[str]) -> Measurement:
-    """A rival's error over FLAME-early's, for the rival and the seed where that is least."""
-    ratios = error[rivals].div(error[EARLY], axis="index")
-    rival = ratios.min().idxmin()
-    seed = ratios[rival].idxmin()
-    ratio = ratios.loc[seed, rival]
-    pair = f"{rival} {error.loc[seed, rival]:.3f}, {EARLY} {error.loc[seed, EARLY]:.3f}"
-    return Measurement(ratio, f"{ratio:.2f} times: {pair}")
 
 
 def _measure_search(runs: Runs) -> dict[str, object]:
     rows = []
     for seed, levels in runs.levels[runs.levels.variant == NO_MORE].groupby("case"):
-        irrelevant = runs.cases[seed].irrelevant
-        is_irrelevant = pd.Series(drop_order(levels)).isin(irrelevant)
-        leading = int(is_irrelevant.cumprod().sum())
-        pe = levels.pe.to_numpy()
+        relevant = set(runs.cases[seed].relevant)
+        intact = pd.Series([relevant <= set(kept) for kept in levels.matched_on]).cummin().to_numpy()
+        before, after = levels.pe[intact], levels.pe[~intact]
         rows.append(
             {
-                "leading": leading,
-                "start": pe[0],
-                "rise": 100 * (pe[leading] / pe[0] - 1),
-                "next": pe[leading + 1] if leading + 1 < len(pe) else np.nan,
-                "drops": len(is_irrelevant),
+                "leading": pd.Series(drop_order(levels)).isin(runs.cases[seed].irrelevant).cummin().sum(),
+                "start": levels.pe.iloc[0],
+                "rise": 100 * (before.max() / levels.pe.iloc[0] - 1),
+                "next": after.head(1).max(),
+                "drops": levels.level[levels.groups > 0].max(),
             }
         )
     seeds = pd.DataFrame(rows)
-    compared = len(runs.units)
+    differing = runs.units.engines_differ.sum()
     return {
-        "irrelevant_dropped_first": _range(seeds.leading, "min", "d"),
-        "pe_at_start": _range(seeds.start, "mean", ".2f"),
-        "pe_rise_percent": _range(seeds.rise, "max", ".2f"),
-        "pe_after_relevant_drop": _range(seeds.next, "min", ".1f"),
-        "drops_until_no_more": _range(seeds.drops, "mean", "d"),
-        "units_engines_agree_on": Measurement(compared, f"all {compared:,} units of all runs"),
+        "irrelevant_dropped_first": over_seeds(seeds.leading, ".0f"),
+        "pe_at_start": over_seeds(seeds.start, ".2f"),
+        "pe_rise_percent": over_seeds(seeds.rise, ".2f"),
+        "pe_after_relevant_drop": over_seeds(seeds.next, ".1f"),
+        "drops_until_no_more": over_seeds(seeds.drops, ".0f"),
+        "units_engines_differ_on": Measurement(differing, f"{differing:,} of {len(runs.units):,}"),
     }
 
 
-def _range(values: pd.Series, judged_by: str, form: str) -> Measurement:
-    span = " to ".join(dict.fromkeys(f"{value:{form}}" for value in (values.min(), values.max())))
-    return Measurement(values.agg(judged_by), f"{span} over {len(values)} seeds")
+def _implied_pe(design: Settings) -> float | None:
+    """A product of two fair coins has 1/16 of its variance beyond any line, and each arm has its noise."""
+    if not {"interaction", "noise_sd"} <= set(design):
+        return None
+    return math.comb(N_INTERACTING, 2) * design["interaction"] ** 2 / 16 + 2 * design["noise_sd"] ** 2

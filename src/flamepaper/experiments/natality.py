@@ -55,6 +55,18 @@ def order_agreement(order: pd.DataFrame) -> float:
     return present["position"].fillna(len(order)).corr(present["paper_position"], method="spearman")
 
 
+def heterogeneity(members: pd.DataFrame) -> float:
+    """Higgins and Thompson's I² of the groups' effects, from their units, with one pooled variance an arm."""
+    if members["group"].nunique() < 2:
+        return math.nan
+    outcomes = members.groupby(["group", "treated"])["outcome"]
+    sizes, means = outcomes.size().unstack(), outcomes.mean().unstack()
+    variances = (outcomes.var().unstack() * (sizes - 1)).sum() / (sizes - 1).sum()
+    effects, weights = means.iloc[:, 1] - means.iloc[:, 0], 1 / (variances / sizes).sum(axis=1)
+    q = (weights * (effects - np.average(effects, weights=weights)) ** 2).sum()
+    return max(0, 1 - (len(effects) - 1) / q)
+
+
 def _analyse(
     records: pd.DataFrame, outcome: str, kind: str, settings: Mapping[str, Any]
 ) -> dict[str, pd.DataFrame]:
@@ -76,9 +88,20 @@ def _analyse(
     groups = result.groups[["level", "n_treated", "n_control"]].assign(effect=group_effects)
     large = groups[(groups["n_treated"] > over["treated"]) & (groups["n_control"] > over["controls"])]
     estimates.append(Estimate("large groups", len(large)))
-    if outcome == NICU:
-        estimates.append(Estimate("large groups with an odds ratio below 1", (large["effect"] < 1).sum()))
-    estimates.append(Estimate("rank correlation with the paper's drop order", order_agreement(order)))
+    if outcome == WEIGHT:
+        members = result.units[result.units["group"].isin(result.groups["group"][large.index])]
+        estimates.append(Estimate("share of their variation beyond chance (I²)", heterogeneity(members)))
+    else:
+        estimates += [
+            Estimate("large groups with no treated infant admitted", (large["effect"] == 0).sum()),
+            Estimate(
+                "other large groups with an odds ratio below 1",
+                large["effect"].between(0, 1, "neither").sum(),
+            ),
+        ]
+    # A simulation's order shows only how it was made, so it is not set against the paper's.
+    agreement = math.nan if kind == SIMULATION else order_agreement(order)
+    estimates.append(Estimate("rank correlation with the paper's drop order", agreement))
     return {
         "filters": cohort.filters,
         "estimates": pd.DataFrame(counts(units, result) + estimates),

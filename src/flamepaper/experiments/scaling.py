@@ -1,14 +1,11 @@
 """The two engines' times as the number of covariates, and then of units, grows."""
 
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
 from flamepaper.claims import Measurement
 from flamepaper.experiments.settings import Settings
 from flamepaper.experiments.speed import time_flame
-from flamepaper.experiments.summary import Summary
-from flamepaper.experiments.timing import describe
 from flamepaper.generators import N_RELEVANT
 
 _ENGINES = {"FLAME-bit": "bit", "FLAME-db": "duckdb"}
@@ -31,18 +28,18 @@ def time_engines(settings: Settings, threads: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def summarise(times: pd.DataFrame, machine: dict[str, Any]) -> Summary:
-    measurements = {}
+def measure_growth(times: pd.DataFrame) -> dict[str, Measurement]:
+    """Growth is the slope of log time on log size, which a faster machine or engine leaves as it is."""
+    measurements: dict[str, Measurement] = {}
     for sweep, rows in times.groupby("sweep"):
         table = rows.pivot(index=sweep, columns="engine", values="seconds").dropna()
         if len(table) < 2:
             raise RuntimeError(f"Both engines finished at fewer than two sizes of the sweep over {sweep}.")
-        first, last = table.iloc[0], table.iloc[-1]
-        added = last - first
-        shown = ", ".join(f"{engine} {first[engine]:.2f} to {last[engine]:.2f} s" for engine in _ENGINES)
-        shown += f", from {first.name:,} to {last.name:,} {sweep}"
-        measurements[f"bit_grows_less_in_{sweep}"] = Measurement(
-            added["FLAME-bit"] < added["FLAME-db"], shown
-        )
-        measurements[f"faster_at_most_{sweep}"] = last.idxmin()
-    return Summary({"times.csv": times, "machine.txt": describe(machine) + "\n"}, measurements)
+        slopes = pd.Series(np.polyfit(np.log(table.index), np.log(table), 1)[0], table.columns)
+        shown = ", ".join(f"{engine} {slope:.2f}" for engine, slope in slopes.items())
+        faster = table.iloc[-1].idxmin()
+        measurements |= {
+            f"grows_less_in_{sweep}": Measurement(slopes.idxmin(), f"{slopes.idxmin()} (slopes: {shown})"),
+            f"faster_at_most_{sweep}": Measurement(faster, f"{faster}, at {table.index[-1]:,} {sweep}"),
+        }
+    return measurements

@@ -1,11 +1,12 @@
 """Read and check an experiment's YAML.
 
-experiments/NAME.yaml holds the settings, a `quick` section that overrides some of them, and `claims`.
-workflow/schemas/NAME.schema.yaml describes the settings alone: it is applied to them as they stand and
-again with the overrides, so it need not mention `quick` or `claims`. It can refer to another file of
-that folder, as in `$ref: synthetic.schema.yaml#/$defs/count`.
+experiments/NAME.yaml holds the settings as the paper prints them, and up to three more sections: `authors`
+overrides some to give what the authors' code does, `quick` overrides some for a small run, and `claims`.
+workflow/schemas/NAME.schema.yaml describes the settings alone, and is applied with each set of overrides.
+It can refer to another file of that folder, as in `$ref: synthetic.schema.yaml#/$defs/count`.
 """
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,36 +17,77 @@ from jsonschema.exceptions import best_match
 from referencing import Registry, Resource
 from referencing.jsonschema import DRAFT202012
 
-from flamematch.errors import InputError
+from flamematch.errors import InputError, suggest
+from flamepaper.experiments.options import open_mappings
 
 Settings = dict[str, Any]
 
+PRINTED, AUTHORS = "printed", "authors"
+READINGS = {PRINTED: "as printed", AUTHORS: "as the authors ran it"}
+
+# Looking up FLAME's options imports numba, which a run of the committed settings need not wait for.
+_SURELY_KNOWN = ("C", "epsilon", "engine", "holdout", "generator")
+
 
 def read_experiment(name: str, *, quick: bool = False, root: Path = Path()) -> tuple[Settings, list[dict]]:
-    """The settings, at full or quick sizes, and the claims of one experiment of the project at `root`."""
+    """The settings as printed, at full or quick sizes, and the claims of one experiment."""
+    readings, claims = read_readings(name, quick=quick, root=root)
+    return readings[PRINTED], claims
+
+
+def read_readings(
+    name: str,
+    *,
+    quick: bool = False,
+    root: Path = Path(),
+    changes: Callable[[str, str, Settings], Settings] | None = None,
+) -> tuple[dict[str, Settings], list[dict]]:
+    """The settings of each reading, and the claims. `changes(name, reading, settings)` gives more overrides."""
     path = root / "experiments" / f"{name}.yaml"
-    schemas = root / "workflow" / "schemas"
-    full = _read_yaml(path)
-    claims = full.pop("claims", [])
-    small = _overridden(full, full.pop("quick", None) or {})
-    _check(full, schemas / f"{name}.schema.yaml", f"{path}")
-    _check(small, schemas / f"{name}.schema.yaml", f"{path}, section quick")
-    _check(claims, schemas / "claims.schema.yaml", f"{path}, section claims")
-    return small if quick else full, claims
+    schema = root / "workflow" / "schemas" / f"{name}.schema.yaml"
+    printed = _read_yaml(path)
+    claims, smaller, authors = (printed.pop(section, None) for section in ("claims", "quick", AUTHORS))
+    readings = {}
+    departures: dict[str, Settings] = {PRINTED: {}, AUTHORS: authors} if authors else {PRINTED: {}}
+    for reading, overrides in departures.items():
+        full = overridden(printed, overrides)
+        small = overridden(full, smaller or {})
+        checked_full = _checked(full, schema, f"{path}, section {reading}" if overrides else f"{path}")
+        checked_small = _checked(small, schema, f"{path}, section quick")
+        settings, readings[reading] = (small, checked_small) if quick else (full, checked_full)
+        if changes and (changed := changes(name, reading, settings)):
+            readings[reading] = _checked(overridden(settings, changed), schema, f"--config, for {name}")
+    _check(claims or [], schema.with_name("claims.schema.yaml"), f"{path}, section claims")
+    return readings, claims or []
+
+
+def overridden(settings: Settings, overrides: Settings) -> Settings:
+    """Mappings are merged key by key; any other value is replaced."""
+    merged = dict(settings)
+    for key, value in overrides.items():
+        both_mappings = isinstance(value, dict) and isinstance(settings.get(key), dict)
+        merged[key] = overridden(settings[key], value) if both_mappings else value
+    return merged
+
+
+def _checked(settings: Settings, schema: Path, origin: str) -> Settings:
+    """The settings as the experiments take them, with a count of seeds spelt out and null baselines gone."""
+    settings = dict(settings)
+    if type(settings.get("seeds")) is int:
+        settings["seeds"] = list(range(settings["seeds"]))
+    if isinstance(settings.get("baselines"), dict):
+        settings["baselines"] = {name: run for name, run in settings["baselines"].items() if run is not None}
+    _check(settings, schema, origin)
+    for path, given, names in open_mappings(settings):
+        for key in given:
+            if key not in _SURELY_KNOWN and key not in (known := names()):
+                raise InputError(f"{origin}, at {'.'.join(path)}: there is no {key!r}. {suggest(key, known)}")
+    return settings
 
 
 def _read_yaml(path: Path) -> Any:
     with path.open(encoding="utf-8") as file:
         return yaml.safe_load(file)
-
-
-def _overridden(settings: Settings, overrides: Settings) -> Settings:
-    """Mappings are merged key by key; any other value is replaced."""
-    merged = dict(settings)
-    for key, value in overrides.items():
-        both_mappings = isinstance(value, dict) and isinstance(settings.get(key), dict)
-        merged[key] = _overridden(settings[key], value) if both_mappings else value
-    return merged
 
 
 @cache

@@ -1,38 +1,44 @@
 """An experiment's simulated data sets, one file for each case."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from flamepaper.generators import Simulation, decay_design, irrelevant_design, tradeoff_design
-
-_GENERATORS: dict[str, Any] = {
-    "irrelevant": irrelevant_design,
-    "tradeoff": tradeoff_design,
-    "decay": decay_design,
-}
+from flamepaper.generators import GENERATORS, Simulation
 
 
 def simulate(generator: str, **arguments: Any) -> Simulation:
-    return _GENERATORS[generator](**arguments)
+    return GENERATORS[generator](**arguments)
+
+
+def varied(settings: dict[str, Any]) -> dict[str, list]:
+    """The values of each argument that an experiment varies. A seed in the design replaces `seeds`."""
+    design, vary = settings["design"], settings.get("vary", {})
+    return vary | {"seed": vary.get("seed") or ([design["seed"]] if "seed" in design else settings["seeds"])}
+
+
+def case_arguments(vary: dict[str, list]) -> dict[Any, dict[str, Any]]:
+    """Every combination of the values in `vary`, by the case's name: its one value, or its values joined."""
+    return {
+        values[0] if len(values) == 1 else "-".join(map(str, values)): dict(zip(vary, values, strict=True))
+        for values in product(*vary.values())
+    }
 
 
 def write_cases(folder: str | Path, design: dict[str, Any], vary: dict[str, list]) -> None:
-    """Simulate `design` once for each value of the one argument in `vary`; the value names the case."""
-    ((argument, values),) = vary.items()
     Path(folder).mkdir(parents=True, exist_ok=True)
-    for value in values:
-        simulation = simulate(**design | {argument: value})
+    for case, arguments in case_arguments(vary).items():
+        simulation = simulate(**design | arguments)
         data = simulation.data.assign(true_effect=simulation.true_effect)
         table = pd.concat({"data": data, "holdout": simulation.holdout})
         table.attrs["relevant"] = simulation.relevant
-        table.to_parquet(Path(folder, f"{value}.parquet"))
+        table.to_parquet(Path(folder, f"{case}.parquet"))
 
 
 def read_cases(folder: str | Path, vary: dict[str, list]) -> dict[Any, Simulation]:
-    (values,) = vary.values()
-    return {value: _read(Path(folder, f"{value}.parquet")) for value in values}
+    return {case: _read(Path(folder, f"{case}.parquet")) for case in case_arguments(vary)}
 
 
 def _read(path: Path) -> Simulation:

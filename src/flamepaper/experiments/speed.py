@@ -15,7 +15,7 @@ _WARM_UP_UNITS = 2000
 def time_flame(options: dict[str, Any], design: dict[str, Any], limits: dict[str, Any]) -> Timing:
     """From tables in memory to the result. A small run first pays for imports and compilation."""
     small: dict[str, Any] = design | {"n_units": _WARM_UP_UNITS, "n_holdout": _WARM_UP_UNITS}
-    job = partial(run_flame, threads=limits["threads"], **options)
+    job = partial(run_flame, **{"threads": limits["threads"]} | options)
     return run_capped(
         job, load=partial(simulate, **design), warm_up=partial(job, simulate(**small)), **limits
     )

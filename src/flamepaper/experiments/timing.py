@@ -26,6 +26,7 @@ def summarise(settings: Settings, timings: dict[str, Timing], machine: dict[str,
             "sd": pd.Series(timing.seconds, dtype=float).std(),
             "peak_memory_gb": timing.peak_memory_gb,
             "paper_seconds": methods[name].get("paper_seconds"),
+            "paper_sd": methods[name].get("paper_sd"),
             "paper_is_cap": "paper_seconds" in methods[name] and "paper_sd" not in methods[name],
         }
         for name, timing in timings.items()

@@ -3,24 +3,37 @@
 import numpy as np
 import pandas as pd
 
-from flamepaper.claims import Measurement
+from flamepaper.claims import Measurement, over_seeds
 from flamepaper.experiments.settings import Settings
-from flamepaper.experiments.summary import Runs, Summary, group_table, level_table
+from flamepaper.experiments.summary import Runs, Summary, group_table, level_table, mean_errors
 
 
 def summarise(settings: Settings, runs: Runs) -> Summary:
-    by_rising_c = sorted(settings["flame"], key=lambda variant: settings["flame"][variant]["C"])
-    levels = level_table(runs, "variant")
+    by_rising_c = sorted(settings["flame"], key=lambda variant: settings["flame"][variant]["C"] or 0)
+    labels = {variant: _label(variant, settings["flame"][variant]["C"]) for variant in by_rising_c}
+    levels = level_table(runs)
     # A run that has stopped keeps its share of matched units through the later levels.
-    shares = levels.pivot(index="level", columns="variant", values="percent_matched").ffill()
-    bias = (runs.units.cate - runs.units.true_effect).groupby(runs.units.variant).mean().abs()
+    shares = levels.pivot(index=["case", "level"], columns="variant", values="percent_matched")
+    shares = shares.groupby("case").ffill().groupby("case").mean()
     measurements = {
-        "matches_rise_with_c": _rises(shares.mean()[by_rising_c], "{:.1f}%"),
-        "bias_rises_with_c": _rises(bias[by_rising_c], "{:.3f}"),
+        "matches_rise_with_c": _rises(shares[by_rising_c].rename(columns=labels), "{:.1f}%"),
+        "bias_rises_with_c": _rises(mean_errors(runs).abs()[by_rising_c].rename(columns=labels), "{:.2f}"),
     }
-    return Summary({"levels.csv": levels, "groups.csv": group_table(runs, "variant")}, measurements)
+
+    def first_seed(table: pd.DataFrame) -> pd.DataFrame:
+        rows = table[table.case == next(iter(runs.cases))]
+        return rows.assign(variant=rows.variant.map(labels)).drop(columns="case")
+
+    return Summary(
+        {"levels.csv": first_seed(levels), "groups.csv": first_seed(group_table(runs))}, measurements
+    )
 
 
-def _rises(values: pd.Series, form: str) -> Measurement:
-    shown = "; ".join(f"{form.format(value)} at {variant}" for variant, value in values.items())
-    return Measurement((np.diff(values) > 0).all(), shown)
+def _label(variant: str, c: float | None) -> str:
+    """A reader may change C and leave the variant's name as it was."""
+    return variant if c is None or variant == f"C = {c:g}" else f"{variant} (run at {c:g})"
+
+
+def _rises(by_seed: pd.DataFrame, form: str) -> Measurement:
+    means = "; ".join(f"{form.format(value)} at {variant}" for variant, value in by_seed.mean().items())
+    return over_seeds((np.diff(by_seed) > 0).all(axis=1), shown=f"on average {means}")

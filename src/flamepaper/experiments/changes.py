@@ -1,0 +1,176 @@
+"""Settings that a reader changes with `snakemake --config`, and the folder that such a run writes to.
+
+A change names a setting by its last key, and by as many of the keys before it as are needed: the
+experiment, the reading, and those in the YAML. Of the settings that fit, it sets the least deeply nested.
+"""
+
+import difflib
+import hashlib
+import math
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from flamematch.errors import InputError, show
+from flamepaper.experiments.options import Place, open_mappings
+from flamepaper.experiments.settings import Settings, overridden, read_readings
+
+WORKFLOW_KEYS = ("quick", "data_dir", "folder")
+RERUNS = "reruns"
+
+_WORDS = {"true": True, "false": False, "null": None, "none": None, ".inf": math.inf}
+_LONGEST_NAME = 60
+
+
+class Changes:
+    """Snakemake names its targets only after the workflow is read. So `read` changes every experiment that it
+    can, and `check` then judges the changes for those that are wanted."""
+
+    def __init__(self, config: Mapping[str, Any]) -> None:
+        asked = {key: _typed(value) for key, value in config.items() if key not in WORKFLOW_KEYS}
+        self.asked = dict(_leaves(asked))
+        self._names: dict[str, set[str]] = defaultdict(set)  # these three are by experiment
+        self._made: dict[str, list[tuple[Place, str, Any]]] = defaultdict(list)
+        self._errors: dict[str, InputError] = {}
+        self._existing: set[Place] = set()
+
+    def read(
+        self, experiments: Iterable[str], **where: Any
+    ) -> dict[str, tuple[dict[str, Settings], list[dict]]]:
+        """`read_readings` for each experiment, with the changes."""
+        loaded = {name: read_readings(name, **where) for name in experiments}
+        if not self.asked:
+            return loaded
+        for name, (readings, _) in loaded.items():
+            for reading, settings in readings.items():
+                scope, places = (name, reading), _places(settings)
+                self._names[name] |= {key for place in places for key in (*scope, *place)}
+                self._existing |= {path for path in self.asked if _fitting(path, scope, places)}
+        for name in loaded:
+            try:
+                loaded[name] = read_readings(name, changes=self._overrides, **where)
+            except InputError as error:
+                self._errors[name] = error
+        return loaded
+
+    def made(self, experiments: Iterable[str]) -> dict[str, Any]:
+        """The new values, by the full name of each setting."""
+        return {setting: value for name in experiments for _, setting, value in self._made[name]}
+
+    def check(self, experiments: Collection[str]) -> None:
+        """Every change must apply to one of these experiments, and be valid in all that it applies to."""
+        self.check_names(experiments)
+        for name in experiments:
+            if name in self._errors:
+                raise self._errors[name]
+
+    def check_names(self, experiments: Collection[str]) -> None:
+        used = {path for name in experiments for path, _, _ in self._made[name]}
+        names = sorted(set(WORKFLOW_KEYS).union(*(self._names[name] for name in experiments)))
+        where = show(experiments) if len(experiments) < 3 else "these experiments"
+        for path in (path for path in self.asked if path not in used):
+            unknown = [key for key in path if key not in names]
+            if not unknown:
+                raise InputError(f"--config {'.'.join(path)} leads to no single setting of {where}.")
+            nearest = difflib.get_close_matches(unknown[0], names, n=1, cutoff=0)
+            raise InputError(
+                f"--config {unknown[0]} is no setting of {where}. The nearest is {show(nearest)}."
+            )
+
+    def _overrides(self, experiment: str, reading: str, settings: Settings) -> Settings:
+        scope, places = (experiment, reading), _places(settings)
+        overrides: Settings = {}
+        for path, value in self.asked.items():
+            if path in self._existing:
+                found = _fitting(path, scope, places)
+            else:
+                found = _new_place(path, scope, settings, self._names[experiment])
+            for place in found:
+                listed = isinstance(places.get(place), list) and place != ("seeds",)
+                setting: Any = [value] if listed and not isinstance(value, list) else value
+                self._made[experiment].append((path, ".".join((*scope, *place)), setting))
+                for key in reversed(place):
+                    setting = {key: setting}
+                overrides = overridden(overrides, setting)
+        return overrides
+
+    def root(self, folder: object, *, quick: bool) -> str:
+        """The prefix of every output. Only a full run of the committed settings writes to the project's root."""
+        if folder is not None:
+            return f"{_own_folder(folder)}/"
+        if not self.asked:
+            return "quick/" if quick else ""
+        words = [f"{'_'.join(path)}_{value}" for path, value in sorted(self.asked.items())]
+        name = re.sub(r"[^\w.-]+", "_", "_".join(["quick"] * quick + words), flags=re.ASCII).strip("_")
+        if len(name) > _LONGEST_NAME:
+            name = f"{name[:_LONGEST_NAME]}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+        return f"{RERUNS}/{name}/"
+
+
+def _own_folder(folder: object) -> str:
+    path, project = Path(str(folder)).expanduser(), Path.cwd().resolve()
+    committed = (project / "results", project / "paper_figures")
+    if path.resolve() == project or any(path.resolve().is_relative_to(other) for other in committed):
+        raise InputError(f"folder is {str(folder)!r}, where the committed results are. Name another.")
+    if path.is_file():
+        raise InputError(f"folder is {str(folder)!r}, which is a file.")
+    return path.as_posix()
+
+
+def _fitting(path: Place, scope: Place, places: Iterable[Place]) -> list[Place]:
+    def fits(place: Place) -> bool:
+        keys = iter((*scope, *place[:-1]))
+        return path[-1] == place[-1] and all(key in keys for key in path[:-1])
+
+    found = list(filter(fits, places))
+    return [place for place in found if len(place) == min(map(len, found))]
+
+
+def _new_place(path: Place, scope: Place, settings: Settings, names: set[str]) -> list[Place]:
+    """A path that is spelt out in full may add an entry, such as a run of FLAME. The schema then checks it."""
+    for key in scope:
+        path = path[1:] if path[:1] == (key,) else path
+    if len(path) < 2 or not isinstance(settings.get(path[0]), dict):
+        return []
+    misspelt = path[-1] not in names and difflib.get_close_matches(path[-1], names, cutoff=0.75)
+    return [] if misspelt else [path]
+
+
+def _places(settings: Settings) -> dict[Place, Any]:
+    """Every setting that can be changed, with its present value."""
+    return dict.fromkeys(_optional_places(settings)) | dict(_leaves(settings))
+
+
+def _optional_places(settings: Settings) -> Iterator[Place]:
+    """The arguments that the YAML may give and does not, less those that the experiment itself varies."""
+    varied = {("design", key) for key in settings.get("vary", {})}
+    if "sweeps" in settings:
+        varied |= {("design", "n_units"), ("design", "n_irrelevant")}
+    for path, _, names in open_mappings(settings):
+        yield from ((*path, name) for name in names() if (*path, name) not in varied)
+    for name, baseline in settings.get("baselines", {}).items():
+        yield from (("baselines", name, key) for key in ("draws", "covariates") if baseline)
+
+
+def _leaves(settings: Mapping[str, Any], path: Place = ()) -> Iterator[tuple[Place, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, dict) and value and key != "bins":  # FLAME's `bins` is one option
+            yield from _leaves(value, (*path, str(key)))
+        else:
+            yield (*path, str(key)), value
+
+
+def _typed(value: Any) -> Any:
+    """Snakemake leaves as text whatever stands inside braces or brackets."""
+    if isinstance(value, Mapping):
+        return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            return _WORDS.get(value.lower(), value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,132 @@
+"""`snakemake --config`, short of running Snakemake."""
+
+import inspect
+import math
+from pathlib import Path
+
+import pytest
+
+import flamematch
+from flamematch.errors import InputError
+from flamepaper.experiments.changes import Changes
+from flamepaper.experiments.simulations import varied
+
+ROOT = Path(__file__).parents[2]
+EXPERIMENTS = sorted(path.stem for path in ROOT.glob("experiments/*.yaml"))
+
+
+def changed(name, **config):
+    """Values inside braces are given as text, as Snakemake gives them."""
+    changes = Changes(config)
+    readings, _ = changes.read([name], root=ROOT)[name]
+    changes.check([name])
+    return readings
+
+
+def test_a_bare_name_reaches_both_readings_and_a_prefix_only_one():
+    def noise(**config):
+        return [settings["design"]["noise_sd"] for settings in changed("decay", **config).values()]
+
+    assert noise() == [0.1, 0]
+    assert noise(noise_sd=2) == [2, 2]
+    assert noise(authors={"noise_sd": "1e-3"}) == [0.1, 0.001]
+    assert noise(decay={"printed": {"design": {"noise_sd": "3"}}}) == [3, 0]
+
+
+@pytest.mark.parametrize(
+    ("config", "vary"),
+    [
+        ({"seeds": 3, "decay": "power"}, {"decay": ["power"], "seed": [0, 1, 2]}),
+        ({"seeds": ["4", "9"]}, {"decay": ["exponential", "power"], "seed": [4, 9]}),
+        ({"seed": 7}, {"decay": ["exponential", "power"], "seed": [7]}),
+    ],
+)
+def test_seeds_are_a_count_a_list_or_one(config, vary):
+    assert varied(changed("decay", **config)["printed"]) == vary
+
+
+def test_the_least_nested_setting_of_a_name_is_meant():
+    flame = changed("irrelevant", replace=True)["authors"]
+    assert flame["flame"]["FLAME-early"]["replace"]
+    assert not flame["baselines"]["psnnm"]["settings"]["replace"]
+    baselines = changed("irrelevant", baselines={"replace": "true"}, bart={"trees": "5"})["authors"]
+    assert "replace" not in baselines["flame"]["FLAME-early"]
+    assert baselines["baselines"]["psnnm"]["settings"]["replace"]
+    assert baselines["baselines"]["bart"]["settings"] == {"trees": 5}
+
+
+def test_an_entry_can_be_added_or_removed():
+    flame = changed("tradeoff", flame={"C = 2": {"C": "2", "epsilon": ".inf"}})["printed"]["flame"]
+    assert len(flame) == 4
+    assert flame["C = 2"] == {"C": 2, "epsilon": math.inf}
+    assert "bart" not in changed("irrelevant", baselines={"bart": "null"})["printed"]["baselines"]
+
+
+@pytest.mark.parametrize("name", ["variance", "scaling", "natality", "census_timing"])
+def test_every_option_of_flame_is_taken(name):
+    options = {
+        k: p.default
+        for k, p in inspect.signature(flamematch.match).parameters.items()
+        if p.kind is p.KEYWORD_ONLY
+    }
+    del options["read"]
+    options["holdout"] = 0.2
+    flame = changed(name, flame=options)["printed"]["flame"]
+    assert flame.get("FLAME", flame) == options
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_every_setting_can_be_named(name):
+    settings = changed(name)["printed"]
+    assert changed(name, **{name: {"printed": settings}})["printed"] == settings
+
+
+def test_among_several_experiments_a_change_goes_to_those_that_have_the_setting():
+    changes = Changes({"design": {"n_irrelevant": "3"}})
+    names = ["decay", "variance", "theorems"]
+    changes.read(names, root=ROOT)
+    changes.check(names)
+    assert changes.made(names) == {"variance.printed.design.n_irrelevant": 3}
+    with pytest.raises(InputError, match="n_irrelevant is no setting of 'decay'"):
+        changes.check(["decay"])
+
+
+def test_a_change_that_is_invalid_for_one_experiment_does_not_stop_another():
+    changes = Changes({"flame": {"second": {"C": "2", "epsilon": "1"}}})
+    changes.read(["tradeoff", "variance"], root=ROOT)
+    changes.check(["tradeoff"])
+    with pytest.raises(InputError, match="for variance, at flame"):
+        changes.check(["tradeoff", "variance"])
+
+
+@pytest.mark.parametrize(
+    ("name", "config", "message"),
+    [
+        ("decay", {"noise": 0}, "noise is no setting of 'decay'. The nearest is 'noise_sd'"),
+        ("decay", {"quik": True}, "The nearest is 'quick'"),
+        ("decay", {"flame": {"replce": "true"}}, "The nearest is 'replace'"),
+        ("decay", {"n_irrelevant": 3}, "n_irrelevant is no setting of 'decay'"),
+        ("theorems", {"noise_sd": 0}, "noise_sd is no setting of 'theorems'"),
+        ("scaling", {"n_units": 500}, "The nearest is 'units'"),
+        ("decay", {"design": 3}, "leads to no single setting"),
+        ("decay", {"design": {"zzz": "3"}}, "'zzz' was unexpected"),
+        ("decay", {"flame": {"FLAME": {"zzz": "3"}}}, "at flame.FLAME: there is no 'zzz'"),
+        ("decay", {"noise_sd": -1}, "--config, for decay, at design.noise_sd: -1 is less than"),
+        ("decay", {"seeds": 0}, "at seeds"),
+    ],
+)
+def test_a_mistake_is_named(name, config, message):
+    with pytest.raises(InputError, match=message):
+        changed(name, **config)
+
+
+def test_a_changed_run_never_writes_among_the_committed_results(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert Changes({"quick": False}).root(None, quick=False) == ""
+    assert Changes({"noise_sd": 0}).root(None, quick=True) == "reruns/quick_noise_sd_0/"
+    assert Changes({"noise_sd": 0}).root("mine/", quick=False) == "mine/"
+    long = [Changes({"seeds": [*range(50), last]}).root(None, quick=False) for last in (60, 61)]
+    assert long[0] != long[1]
+    for folder in (".", "src/..", "results/decay", ROOT):
+        with pytest.raises(InputError, match="where the committed results are"):
+            Changes({"noise_sd": 0}).root(folder, quick=False)

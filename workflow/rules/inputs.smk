@@ -1,0 +1,62 @@
+# Functions that name the inputs, outputs and parameters of the synthetic, timing and data-set rules.
+
+
+def result_files(name, run=None):
+    """The tables and pages of a synthetic experiment. Only the pages go into `snakemake --report`."""
+    drawn, others, _ = SYNTHETIC_OUTPUTS[name]
+    paths = [f"{RESULTS}/{run or name}/{file}" for file in drawn + others]
+    return [captioned(path, name, f"{name}_table") if path.endswith(".md") else path for path in paths]
+
+
+def baseline_of(wildcards):
+    """What a baseline's job depends on; a new label must not rerun it."""
+    settings = SYNTHETIC[wildcards.experiment]
+    baseline = {"draws": settings.get("baseline_seeds")} | settings["baselines"][wildcards.baseline]
+    return {key: value for key, value in baseline.items() if key != "label"}
+
+
+def timed_method(wildcards):
+    return {
+        key: value
+        for key, value in TIMING["methods"][wildcards.method].items()
+        if key in ("flame", "baseline", "packages")
+    }
+
+
+def timed_code(wildcards):
+    method = timed_method(wildcards)
+    if "flame" in method:
+        return code_of("time_method") + sources("flamematch")
+    return code_of("time_method", f"baselines/{method['baseline']['method']}")
+
+
+def dataset_table(dataset, table, kind="{kind}"):
+    return f"{RESULTS}/{dataset}/{kind}/{table}.csv"
+
+
+def kinds_with_results(dataset):
+    """The kinds of input that this run computes, or that an earlier one saved."""
+    return [
+        kind
+        for kind in real_inputs.LABELS
+        if kind in RUNNABLE[dataset] or Path(dataset_table(dataset, "estimates", kind)).exists()
+    ]
+
+
+def estimate_tables(dataset):
+    return [dataset_table(dataset, "estimates", kind) for kind in kinds_with_results(dataset)]
+
+
+def dataset_sources(dataset, *others):
+    """The code behind one data set's tables, which leaves out the other's and the downloader."""
+    shared = [
+        f"flamepaper/datasets/{name}.py" for name in ("cohorts", "dice", "estimates", "inputs", "streams")
+    ]
+    own = sorted(path.as_posix() for path in Path("src/flamepaper/datasets").glob(f"{dataset}_*.py"))
+    return own + sources(
+        *shared,
+        f"flamepaper/experiments/{dataset}.py",
+        "flamepaper/experiments/flame_runs.py",
+        "flamematch",
+        *others,
+    )

@@ -1,0 +1,10 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+additionalProperties: false
+required: [design, parts, flame, database_memory, limits]
+properties:
+  design: { $ref: "synthetic.schema.yaml#/$defs/seeded_design", required: [n_units] }
+  parts: { $ref: "synthetic.schema.yaml#/$defs/count" }
+  flame: { $ref: "synthetic.schema.yaml#/$defs/flame" }
+  database_memory: { type: string }
+  limits: { $ref: "synthetic.schema.yaml#/$defs/some_limits", required: [seconds, memory_gb] }

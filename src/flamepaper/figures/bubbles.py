@@ -1,5 +1,6 @@
 """Panels of matched groups, each a dot that grows with its number of units."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -10,18 +11,22 @@ from flamepaper.figures.style import BLUE, REFERENCE, panels
 
 
 def bubble_panels(groups: pd.DataFrame, *, by: str, x: str, xlabel: str) -> Figure:
-    """A panel for each value of `by`, all on the same axes and the same scale of dots."""
-    figure, axes = panels(1, groups[by].nunique(), sharex=True, sharey=True)
-    for panel, (title, rows) in zip(axes, groups.groupby(by, sort=False), strict=True):
+    """A row for each reading and a column for each value of `by`, on the same axes and scale of dots."""
+    readings = groups.reading.nunique()
+    parts = groups.groupby(["reading", by], sort=False)
+    columns = math.ceil(parts.ngroups / readings)
+    figure, axes = panels(readings, columns, height=0.5 + 2.2 * readings, sharex=True, sharey=True)
+    for panel, ((reading, title), rows) in zip(axes, parts, strict=False):
         panel.scatter(rows[x], rows.cate, rasterized=True, **_dots(rows.units))
         truth = panel.axhline(rows.true_effect.iloc[0], label="true effect", **REFERENCE)
-        panel.set_title(str(title))
+        panel.set_title(f"{title}\n{reading}")
         panel.margins(0.08)
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    sizes = [units for units in (2, 10, 100, 1000) if units <= groups.units.max()]
+    largest = groups.units.max()
+    sizes = [*(units for units in (2, 10, 100, 1000) if 2 * units <= largest), largest]
     keys = [axes[0].scatter([], [], label=f"{units:,} units", **_dots(units)) for units in sizes]
-    figure.legend(handles=[truth, *keys], loc="outside right center", labelspacing=1.2)
-    axes[0].set_ylabel("Estimated effect of a group")
+    figure.legend(handles=[truth, *keys], loc="outside right center", labelspacing=1.6)
+    figure.supylabel("Estimated effect of a group")
     figure.supxlabel(f"{xlabel} (simulated data)")
     return figure
 

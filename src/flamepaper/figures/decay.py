@@ -4,12 +4,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from flamepaper.figures.bubbles import bubble_panels
-from flamepaper.figures.style import styled
+from flamepaper.figures.style import Paper, styled
 
 _TITLES = {"exponential": "Exponential decay of importance", "power": "Power-law decay of importance"}
 
 
 @styled
-def draw(groups: pd.DataFrame) -> dict[str, Figure]:
+def draw(paper: Paper, groups: pd.DataFrame) -> dict[str, Figure]:
     titled = groups.assign(case=groups.case.map(_TITLES))
     return {"decay_effect_by_level": bubble_panels(titled, by="case", x="level", xlabel="Covariates dropped")}

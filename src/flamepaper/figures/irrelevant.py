@@ -5,50 +5,73 @@ import math
 import pandas as pd
 from matplotlib.figure import Figure
 
+from flamepaper.experiments.settings import AUTHORS, PRINTED, READINGS
 from flamepaper.figures.scatter import scatter_estimates
-from flamepaper.figures.style import BLUE, VERMILION, panels, styled
+from flamepaper.figures.style import ORANGE, PAPER, Paper, panels, styled
 
 _COLUMNS = 5
+_LINEAR_BELOW = 0.01  # an error can be 0, which a log scale cannot show
 
 
 @styled
-def draw(estimates: pd.DataFrame, errors: pd.DataFrame, levels: pd.DataFrame) -> dict[str, Figure]:
+def draw(
+    paper: Paper, estimates: pd.DataFrame, errors: pd.DataFrame, levels: pd.DataFrame
+) -> dict[str, Figure]:
     return {
-        "irrelevant_true_vs_estimated": _scatter(estimates),
+        "irrelevant_true_vs_estimated": _scatter(estimates, READINGS[AUTHORS]),
+        "irrelevant_true_vs_estimated_as_printed": _scatter(estimates, READINGS[PRINTED]),
         "irrelevant_error_by_method": _errors(errors),
-        "irrelevant_search_by_level": _search(levels),
+        "irrelevant_search_by_level": _search(levels, paper),
     }
 
 
-def _scatter(estimates: pd.DataFrame) -> Figure:
-    rows = math.ceil((estimates.shape[1] - 1) / _COLUMNS)
-    figure, axes = panels(rows, _COLUMNS, width=8.4, height=2.4 * rows + 0.4, sharex=True, sharey=True)
-    scatter_estimates(axes, estimates)
-    figure.supxlabel("True effect (simulated data; the dashed line is a perfect estimate)")
+def _scatter(estimates: pd.DataFrame, reading: str) -> Figure:
+    rows = math.ceil((estimates.shape[1] - 2) / _COLUMNS)
+    figure, axes = panels(rows, _COLUMNS, width=9.4, height=2.1 * rows + 0.6)
+    scatter_estimates(axes, estimates[estimates.reading == reading])
+    figure.suptitle(f"{reading.capitalize()} (simulated data)")
+    figure.supxlabel(
+        "True effect. The dashed line is a perfect estimate; grey panels have the wider vertical scale."
+    )
     figure.supylabel("Estimated effect")
     return figure
 
 
 def _errors(errors: pd.DataFrame) -> Figure:
     scored = errors.dropna(subset="rmse")
-    order = scored.groupby("method").rmse.mean().sort_values(ascending=False).index
-    figure, (panel,) = panels(width=5, height=3.4)
-    colours = [BLUE if method.startswith("FLAME") else VERMILION for method in scored.method]
-    panel.scatter(scored.rmse, order.get_indexer(scored.method), s=18, alpha=0.6, linewidths=0, c=colours)
+    order = scored.groupby("method").rmse.median().sort_values(ascending=False).index
+    figure, (panel,) = panels(width=6, height=3.8)
+    for (reading, rows), marker, shift in zip(
+        scored.groupby("reading", sort=False), "oD", (0.15, -0.15), strict=False
+    ):
+        row = order.get_indexer(rows.method) + shift
+        panel.scatter(rows.rmse, row, s=14, marker=marker, alpha=0.6, linewidths=0, label=reading)
     panel.set_yticks(range(len(order)), order)
-    panel.set(xscale="log", xlabel="RMSE of unit effects (simulated data; one dot a seed)")
+    panel.set_xscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.4)
+    panel.set(
+        xlim=(-_LINEAR_BELOW / 3, 1.5 * scored.rmse.max()), xlabel="RMSE of unit effects (simulated data; one mark a seed)"
+    )
     panel.xaxis.set_major_formatter("{x:g}")
     panel.grid(axis="y", linewidth=0.3)
+    figure.legend(loc="outside upper right", ncols=2, handletextpad=0.1)
     return figure
 
 
-def _search(levels: pd.DataFrame) -> Figure:
-    figure, (error, matched) = panels(1, 2, height=2.5, sharex=True)
-    error.plot(levels.level, levels.pe, marker="o")
+def _search(levels: pd.DataFrame, paper: Paper) -> Figure:
+    figure, (error, matched) = panels(1, 2, height=2.9, sharex=True)
+    for (reading, rows), marker in zip(levels.groupby("reading", sort=False), "o+", strict=False):
+        error.plot(rows.level, rows.pe, marker=marker, linewidth=0.7)
+        matched.plot(rows.level, rows.units.cumsum(), marker=marker, linewidth=0.7, label=reading)
+    low, high = (paper["pe_at_start"][end] for end in ("at_least", "at_most"))
+    jump, units = paper["pe_after_relevant_drop"]["above"], paper["early_matched"]["above"]
+    error.axhspan(low, high, color=ORANGE, alpha=0.25, linewidth=0, label=f"paper: starts at {low} to {high}")
+    error.axhline(jump, label=f"paper: jumps past {jump}", **PAPER)
+    matched.axhline(units, label=f"paper: over {units:,}\nat the early stop", **PAPER)
     error.set(yscale="log", ylabel="Prediction error (PE) on the holdout")
     error.yaxis.set_major_formatter("{x:g}")
-    matched.plot(levels.level, levels.units.cumsum(), marker="o")
     matched.set_ylabel("Units matched so far")
     matched.yaxis.set_major_formatter("{x:,.0f}")
+    error.legend(loc="upper left")
+    matched.legend(loc="center left")
     figure.supxlabel("Covariates dropped by FLAME-NoMore (simulated data)")
     return figure

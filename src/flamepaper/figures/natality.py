@@ -8,26 +8,60 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from flamepaper.datasets.inputs import DESCRIPTIONS
-from flamepaper.figures.style import BLUE, GREEN, GREY, ORANGE, REFERENCE, VERMILION, panels, styled
+from flamepaper.figures.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PAPER,
+    REFERENCE,
+    VERMILION,
+    Paper,
+    panels,
+    styled,
+)
 
-# For each analysis: the axis label, the value that means no effect, and the overall estimate to mark.
+# For each analysis: the axis label, the value that means no effect, our overall estimate, and the paper's.
 _SCALES = {
-    "birth weight": ("Effect on birth weight (g)", 0, "ATE"),
-    "NICU admission": ("Odds ratio of NICU admission", 1, "Mantel-Haenszel odds ratio"),
+    "birth weight": ("Effect on birth weight (g)", 0, "ATE", "ATE"),
+    "NICU admission": (
+        "Odds ratio of NICU admission",
+        1,
+        "Mantel-Haenszel odds ratio",
+        "size-weighted odds ratio",
+    ),
 }
 
 
 @styled
-def draw_groups(kind: str, groups: pd.DataFrame, estimates: pd.DataFrame, over: Mapping[str, int]) -> Figure:
-    figure, axes = panels(1, 2, height=3.5)
+def draw_groups(
+    kind: str, groups: pd.DataFrame, estimates: pd.DataFrame, over: Mapping[str, int], paper: Paper
+) -> Figure:
+    figure, axes = panels(1, 2, height=4)
     overall = estimates.set_index(["analysis", "quantity"])
-    for panel, (analysis, (label, no_effect, quantity)) in zip(axes, _SCALES.items(), strict=True):
+    for panel, (analysis, (label, no_effect, quantity, papers)) in zip(axes, _SCALES.items(), strict=True):
         large = groups[groups["analysis"] == analysis]
         shown = large.dropna(subset="effect")
         sizes = shown["n_treated"] + shown["n_control"]
-        panel.scatter(sizes, shown["effect"], s=7, color=BLUE, alpha=0.5, linewidths=0, rasterized=True)
+        empty = (shown["effect"] == 0) & (no_effect == 1)
+        panel.scatter(
+            sizes[~empty], shown["effect"][~empty], s=7, color=BLUE, alpha=0.5, linewidths=0, rasterized=True
+        )
+        if empty.any():
+            words = f"{empty.sum():,} groups with no treated infant admitted"
+            panel.scatter(
+                sizes[empty],
+                shown["effect"][empty],
+                s=12,
+                color=GREY,
+                marker="|",
+                linewidths=0.5,
+                label=words,
+            )
         panel.axhline(no_effect, color=VERMILION, linewidth=0.9, label="no effect")
         _mark_estimate(panel, quantity, overall.loc[analysis, quantity])
+        printed = paper[f"{analysis}: {papers}"]["near"]
+        panel.axhline(printed, label=f"paper, {papers} in the 2010 file: {printed:g}", **PAPER)
         undefined = len(large) - len(shown)
         note = f", and {undefined:,} with no defined ratio" if undefined else ""
         panel.set(
@@ -55,26 +89,29 @@ def draw_groups(kind: str, groups: pd.DataFrame, estimates: pd.DataFrame, over: 
 
 @styled
 def draw_drop_order(kind: str, drop_order: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, 2, height=3.6, sharex=True)
-    for panel, (analysis, order) in zip(axes, drop_order.groupby("analysis", sort=False), strict=True):
-        row, never = order["paper_position"], len(order) + 2.5
-        kept = row[order["fate"] == "kept"]
+    """Both orders are ranked among the covariates that this input has."""
+    present = drop_order[drop_order["fate"] != "absent"]
+    count = present["covariate"].nunique()
+    figure, axes = panels(1, 2, height=1.6 + 0.15 * count, sharex=True)
+    for panel, (analysis, order) in zip(axes, present.groupby("analysis", sort=False), strict=True):
+        row, never = order["paper_position"].rank(), count + 1.5
         panel.scatter(
             row, row, s=30, marker="s", facecolors="none", edgecolors=ORANGE, label="paper (2010 file)"
         )
-        panel.scatter(order["position"], row, s=14, color=BLUE, label="here (kept: the search ended first)")
-        panel.scatter([never] * len(kept), kept, s=14, color=BLUE)
+        panel.scatter(
+            order["position"].fillna(never),
+            row,
+            s=14,
+            color=BLUE,
+            label="here (kept: the search ended first)",
+        )
         panel.set_yticks(row, order["meaning"])
-        for name, fate in zip(panel.get_yticklabels(), order["fate"], strict=True):
-            if fate == "absent":
-                name.set(color=GREY, fontstyle="italic")
-        steps = [1, *range(4, len(order) + 1, 4)]
+        steps = range(1, count + 1, 1 + count // 10)
         panel.set_xticks([*steps, never], [*map(str, steps), "kept"])
-        panel.set(title=f"Outcome: {analysis}", xlabel="Place in the drop order", ylim=(len(order) + 1, 0))
+        panel.set(title=f"Outcome: {analysis}", xlabel=f"Place among these {count}", ylim=(count + 0.7, 0.3))
         panel.grid(axis="y", linewidth=0.3)
         panel.set_axisbelow(True)
-    absent = " (those in italics are not in it)" if (drop_order["fate"] == "absent").any() else ""
-    figure.suptitle(f"Covariates dropped in {DESCRIPTIONS['natality'][kind]}{absent}")
+    figure.suptitle(f"The order of the drops in {DESCRIPTIONS['natality'][kind]}")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 

@@ -2,20 +2,25 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
-from flamepaper.figures.style import panels, styled
+from flamepaper.figures.style import Paper, panels, styled
 
 
 @styled
-def draw(times: pd.DataFrame) -> dict[str, Figure]:
+def draw(paper: Paper, times: pd.DataFrame) -> dict[str, Figure]:
     figure, axes = panels(1, 2, sharey=True)
     for panel, sweep, fixed in zip(axes, ("covariates", "units"), ("units", "covariates"), strict=True):
         rows = times[times.sweep == sweep]
         for (engine, line), marker in zip(rows.groupby("engine"), "os", strict=True):
             panel.errorbar(line[sweep], line.seconds, line.sd, marker=marker, capsize=2, label=engine)
         panel.set(title=f"{rows[fixed].iloc[0]:,} {fixed}", xlabel=f"{sweep.capitalize()} (simulated data)")
-        panel.xaxis.set_major_formatter("{x:,.0f}")
-        panel.locator_params(axis="x", nbins=5, integer=True)
-    axes[0].set(ylabel="Seconds (mean ± sd)", ylim=(0, None))
+        panel.set(xscale="log", yscale="log")
+        panel.set_xticks(rows[sweep].unique(), [f"{size:,}" for size in rows[sweep].unique()])
+        panel.set_xticks([], minor=True)
+    axes[0].set_ylabel("Seconds (mean ± sd)")
+    axes[0].yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes[0].yaxis.set_major_formatter("{x:g}")
+    axes[0].yaxis.set_minor_formatter("")
     axes[0].legend(loc="upper left")
     return {"scaling_time_by_size": figure}

@@ -11,7 +11,7 @@
 Scatter plots of many points pass `rasterized=True`, which keeps the PDF small.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -28,6 +28,12 @@ PAGE_WIDTH = 7.0  # inches
 
 # Keywords for a line that marks the truth, or zero: `axes.axhline(0, **REFERENCE)`.
 REFERENCE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
+
+# Keywords for a line that marks a value printed in the paper.
+PAPER: dict[str, Any] = {"color": ORANGE, "linewidth": 1.3, "linestyle": ":"}
+
+Paper = Mapping[str, Mapping[str, Any]]
+"""The checks of an experiment's claims by measurement, which hold the paper's values."""
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": "DejaVu Sans",

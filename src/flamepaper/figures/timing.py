@@ -3,24 +3,29 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from flamepaper.figures.style import BLUE, ORANGE, panels, styled
+from flamepaper.figures.style import BLUE, GREY, ORANGE, Paper, panels, styled
 
 
 @styled
-def draw(times: pd.DataFrame) -> dict[str, Figure]:
+def draw(paper: Paper, times: pd.DataFrame) -> dict[str, Figure]:
     figure, (panel,) = panels(width=5.5, height=3.2)
     ours = times.seconds.where(times.status.isin(["finished", "time cap"]))
     series = [
-        ("here", ours, times.status == "time cap", BLUE, "o", -0.13),
-        ("in the paper", times.paper_seconds, times.paper_is_cap, ORANGE, "s", 0.13),
+        ("here (mean ± sd)", ours, times.sd, times.status == "time cap", BLUE, "o", -0.15),
+        ("in the paper", times.paper_seconds, times.paper_sd, times.paper_is_cap, ORANGE, "s", 0.15),
     ]
-    for label, seconds, capped, colour, marker, shift in series:
+    for label, seconds, sd, capped, colour, marker, shift in series:
         row = times.index + shift
-        panel.scatter(seconds[~capped], row[~capped], s=22, color=colour, marker=marker, label=label)
-        if capped.any():
-            panel.scatter(
-                seconds[capped], row[capped], s=26, color=colour, marker=">", label="stopped at cap"
-            )
+        bars = {
+            "xerr": sd[~capped].fillna(0),
+            "fmt": marker,
+            "markersize": 3,
+            "capsize": 3.5,
+            "elinewidth": 0.8,
+        }
+        panel.errorbar(seconds[~capped], row[~capped], color=colour, label=label, **bars)
+        panel.scatter(seconds[capped], row[capped], s=26, color=colour, marker=">")
+    panel.errorbar([], [], color=GREY, fmt=">", markersize=5, label="stopped at a cap")
     names = times.method.where(ours.notna(), times.method + " (" + times.status + ")")
     panel.set_yticks(times.index, names)
     panel.invert_yaxis()

@@ -1,16 +1,18 @@
 """The three figures on the effect of C."""
 
+from itertools import cycle
+
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from flamepaper.figures.bubbles import bubble_panels
-from flamepaper.figures.style import panels, styled
+from flamepaper.figures.style import Paper, panels, styled
 
 
 @styled
-def draw(levels: pd.DataFrame, groups: pd.DataFrame) -> dict[str, Figure]:
-    groups = groups.merge(levels[["variant", "level", "percent_matched"]])
+def draw(paper: Paper, levels: pd.DataFrame, groups: pd.DataFrame) -> dict[str, Figure]:
+    groups = groups.merge(levels[["reading", "variant", "level", "percent_matched"]])
     return {
         "tradeoff_matched_by_level": _matched(levels),
         "tradeoff_effect_by_level": bubble_panels(
@@ -23,10 +25,13 @@ def draw(levels: pd.DataFrame, groups: pd.DataFrame) -> dict[str, Figure]:
 
 
 def _matched(levels: pd.DataFrame) -> Figure:
-    figure, (panel,) = panels(width=4.2)
-    for (variant, rows), marker in zip(levels.groupby("variant", sort=False), "os^Dv*", strict=False):
-        panel.plot(rows.level, rows.percent_matched, marker=marker, label=variant)
-    panel.set(xlabel="Covariates dropped (simulated data)", ylabel="Units matched so far, %", ylim=(0, 102))
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    panel.legend()
+    figure, axes = panels(1, levels.reading.nunique(), sharex=True, sharey=True)
+    for panel, (reading, runs) in zip(axes, levels.groupby("reading", sort=False), strict=True):
+        for (variant, rows), marker in zip(runs.groupby("variant", sort=False), cycle("os^Dv*")):
+            panel.plot(rows.level, rows.percent_matched, marker=marker, label=variant)
+        panel.set_title(reading.capitalize())
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        panel.legend()
+    axes[0].set(ylabel="Units matched so far, %", ylim=(0, 102))
+    figure.supxlabel("Covariates dropped (simulated data)")
     return figure

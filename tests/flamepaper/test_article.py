@@ -1,0 +1,102 @@
+"""The article, built from the committed results."""
+
+import re
+import shutil
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+
+from flamematch.errors import InputError
+from flamepaper.article import write_article
+from flamepaper.article.html import anchor, to_html
+from flamepaper.claims import Measurement, write_measurements
+from flamepaper.experiments.settings import read_readings
+from flamepaper.ledger import Ledger
+
+ROOT = Path(__file__).parents[2]
+TEMPLATE = ROOT / "workflow/report/replication.md.jinja"
+COMMITTED = ROOT / "results/replication.md"
+ORDER = re.findall(r'claims\("(\w+)"\)', TEMPLATE.read_text())
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    for name in ("results", "paper_figures"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("replication.*"))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture(scope="module")
+def experiments():
+    return {name: read_readings(name, root=ROOT) for name in ORDER}
+
+
+def build(experiments):
+    files = {
+        name: {
+            reading: f"results/{name}/{reading}/measurements.json".replace("/printed", "")
+            for reading in readings
+        }
+        for name, (readings, _) in experiments.items()
+    }
+    ledger = Ledger.read({name: claims for name, (_, claims) in experiments.items()}, files)
+    outputs = {"markdown": Path("results/replication.md"), "html": Path("results/replication.html")}
+    write_article(ledger, template=TEMPLATE, published=Path("paper_figures").iterdir(), **outputs)
+    return [path.read_text(encoding="utf-8") for path in outputs.values()]
+
+
+def test_the_committed_article_is_what_the_committed_results_give(project, experiments):
+    markdown, html = build(experiments)
+    assert markdown == COMMITTED.read_text(encoding="utf-8")
+    assert html.count('src="data:image/png') == len(list(ROOT.glob("paper_figures/*.png")))
+
+    words = []
+    parser = HTMLParser()
+    parser.handle_data = words.append
+    parser.feed(html)
+    assert not re.search(r"\*\*|\]\(|`|<br>|\| ---|\{\{", "".join(words))
+
+
+def test_a_changed_measurement_changes_the_opening(project, experiments):
+    path = "results/variance/measurements.json"
+    values = {
+        "flat_ratio": Measurement(9.87),
+        "rise_at_first_relevant_drop": 5,
+        "rise_at_first_relevant_drop_in_cells": 5,
+    }
+    write_measurements(path, values)
+    opening = build(experiments)[0].partition("## How the claims")[0]
+    assert "Ours: 9.87" in opening
+    assert "jumps at the first relevant drop" not in opening
+
+
+def test_a_figure_that_is_left_out_is_an_error_and_nothing_is_written(project, experiments):
+    (project / "paper_figures/new.png").touch()
+    with pytest.raises(InputError, match="leaves out 'new'"):
+        build(experiments)
+    assert not list(project.glob("results/replication.*"))
+
+
+def test_the_articles_links_lead_to_files_and_headings():
+    for target, heading in re.findall(
+        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", COMMITTED.read_text(encoding="utf-8")
+    ):
+        file = COMMITTED.parent / target if target else COMMITTED
+        assert file.exists(), target
+        if heading:
+            assert heading in map(
+                anchor, re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+            )
+
+
+def test_markdown_becomes_html_and_text_is_escaped():
+    html = to_html(
+        "# A & B\n\n| x |\n| --- |\n| **differs**<br>a \\| <b> |\n\n- [`c`](#d)\n- e\n\n```text\n1 *\n\n**2**\n```\n",
+        ROOT,
+    )
+    assert '<h1 id="a--b">A &amp; B</h1>' in html
+    assert '<td><strong class="verdict differs">differs</strong><small>a | &lt;b&gt;</small></td>' in html
+    assert '<li><a href="#d"><code>c</code></a>\n</li><li>e</li>' in html
+    assert "<pre><code>1 *\n\n**2**</code></pre>" in html

@@ -1,11 +1,15 @@
-"""The entry point of the library."""
+"""The entry points of the library."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import os
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from flamematch.engines.choosing import open_engine
-from flamematch.options import Options, as_names, is_number
-from flamematch.reading.options import ReadOptions
+from flamematch.analysis.sample import MatchedSample
+from flamematch.core.protocols import Engine
+from flamematch.opening import open_engine
+from flamematch.options import Options, is_number
+from flamematch.read_options import ReadOptions
 from flamematch.result import Result
 from flamematch.running import run
 from flamematch.saving.destination import input_files
@@ -81,36 +85,65 @@ def match(
     Raises:
         InputError: The data or the options cannot be used. The message names the cause.
     """
+    return _run(run, **locals())
+
+
+def estimate(
+    data: Any,
+    treatment: Hashable,
+    outcome: Hashable,
+    covariates: Iterable[Hashable] | None = None,
+    exact: Iterable[Hashable] = (),
+    engine: Any = "bit",
+    seed: int = 0,
+    *,
+    model: Any = None,
+    missing: str = "category",
+    bins: int | Mapping[Any, int | Sequence[float] | None] | None = None,
+    treated_value: object = None,
+    event_value: object = None,
+    id_column: Hashable | None = None,
+    read: ReadOptions | None = None,
+    threads: int | None = None,
+    memory_limit: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Estimate the effect of a treatment by matching, with models that choose the matches and correct them.
+
+    Units are matched within strata of their chance of treatment and their predicted outcome, on as many of the
+    covariates that matter as possible. A unit with no comparable counterpart stays unmatched. The arguments
+    that are not described here are as in `match`.
+
+    Args:
+        covariates: The columns to adjust for. They should all have been measured before the treatment.
+        exact: Covariates on which every group must agree.
+        seed: Fixes the folds, and the sample of a large table to which the models are fitted.
+        model: A scikit-learn regressor, or "forest" or "boosting", to predict the outcome in place of ours.
+        bins: The bins that groups agree on and that tables show. The models always see the numbers themselves.
+
+    Raises:
+        InputError: The data or the options cannot be used. The message names the cause.
+    """
+    arguments = dict(locals())
+    from flamematch.estimating import run_estimate
+
+    return _run(run_estimate, estimates=True, **arguments)
+
+
+def _run(
+    steps: Callable[[Engine, Options], MatchedSample],
+    data: Any,
+    engine: Any,
+    holdout: Any = None,
+    **arguments: Any,
+) -> Result:
     is_share = is_number(holdout) or isinstance(holdout, bool)
-    options = Options(
-        treatment=treatment,
-        outcome=outcome,
-        covariates=None if covariates is None else as_names(covariates),
-        holdout_share=float(holdout) if is_share else None,
-        has_holdout_table=holdout is not None and not is_share,
-        C=C,
-        epsilon=epsilon,
-        exact=as_names(exact),
-        order=None if order is None else as_names(order),
-        algorithm=algorithm,
-        replace=replace,
-        seed=seed,
-        model=model,
-        missing=missing,
-        bins=bins,
-        treated_value=treated_value,
-        event_value=event_value,
-        id_column=id_column,
-        max_levels=max_levels,
-        stop_at_share=stop_at_share,
-        flame_levels=flame_levels,
-        read=ReadOptions() if read is None else read,
-        threads=threads,
-        memory_limit=memory_limit,
-    )
-    opened = open_engine(engine, data, None if is_share else holdout, options)
+    share, table = (float(holdout), None) if is_share else (None, holdout)
+    name = Path(data).name if isinstance(data, str | os.PathLike) and data != "-" else None
+    options = Options(holdout_share=share, has_holdout_table=table is not None, data_name=name, **arguments)
+    opened = open_engine(engine, data, table, options)
     try:
-        return Result(run(opened, options, progress), opened.finish(), input_files(data, holdout))
+        return Result(steps(opened, options), input_files(data, holdout))
     except BaseException:
         opened.close()
         raise

@@ -7,30 +7,24 @@ from dataclasses import dataclass
 from typing import Any
 
 from flamematch.errors import InputError, suggest
-from flamematch.reading.options import ReadOptions
+from flamematch.read_options import ReadOptions
 
 ALGORITHMS = ("flame", "dame", "hybrid")
 MISSING_RULES = ("category", "never", "drop", "impute")
 MODELS = ("ridge", "forest", "boosting")
 ESTIMANDS = ("ate", "att", "atc")
+MEASURES = ("difference", "risk_ratio", "odds_ratio")
 DEFAULT_HOLDOUT_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `match`, whose docstring explains them, apart from the tables and the engine."""
+    """The arguments of `match` or `estimate`, whose docstrings explain them, apart from the tables and the engine."""
 
     treatment: Hashable
     outcome: Hashable
     covariates: tuple[Hashable, ...] | None
-    holdout_share: float | None
-    has_holdout_table: bool
-    C: float | None
-    epsilon: float | None
     exact: tuple[Hashable, ...]
-    order: tuple[Hashable, ...] | None
-    algorithm: str
-    replace: bool
     seed: int
     model: Any
     missing: str
@@ -38,14 +32,28 @@ class Options:
     treated_value: object
     event_value: object
     id_column: Hashable | None
-    max_levels: int | None
-    stop_at_share: float | None
-    flame_levels: int | None
     read: ReadOptions
     threads: int | None
     memory_limit: str | None
+    progress: bool
+    holdout_share: float | None
+    has_holdout_table: bool
+    data_name: str | None
+    estimates: bool = False  # the run is `estimate`, which has none of the settings below
+    C: float | None = None
+    epsilon: float | None = None
+    order: tuple[Hashable, ...] | None = None
+    algorithm: str = "flame"
+    replace: bool = True
+    max_levels: int | None = None
+    stop_at_share: float | None = None
+    flame_levels: int | None = None
 
     def __post_init__(self) -> None:
+        for name in ("covariates", "exact", "order"):
+            if getattr(self, name) is not None or name == "exact":
+                object.__setattr__(self, name, as_names(getattr(self, name)))
+        object.__setattr__(self, "read", ReadOptions() if self.read is None else self.read)
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_choice("missing", self.missing, MISSING_RULES)
         for name, least in [("max_levels", 0), ("flame_levels", 0), ("threads", 1)]:

@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 
 from flamematch.errors import InputError, show
-from flamematch.reading.options import ReadOptions, how
+from flamematch.read_options import ReadOptions, how
+from flamematch.reading.answer_lists import may_be_lists
+from flamematch.reading.column_types import TypeEvidence
+from flamematch.reading.missing_codes import MissingCodes, how_missing
 from flamematch.reading.spellings import (
     MISSING_NUMBER,
     MISSING_TEXT,
@@ -24,12 +27,12 @@ from flamematch.reading.spellings import (
     tidy_name,
     without_zone,
 )
-from flamematch.reading.surveys import Survey
 
 __all__ = ["Tidied", "describe_missing", "missing_numbers", "tidy_name", "tidy_values"]
 
 _MANY_NUMBERS = 20  # more distinct numbers than this are measurements, and a word among them is a stray
 _NUMBERS_PER_STRAY = 5
+_MOST_STRAYS = 12
 _WHOLE_WITH_POINT = re.compile(r"(-?(?:0|[1-9]\d*))\.0+")
 _CODES_LIKE = {"NA": re.compile(r"[A-Z]{2,5}"), "na": re.compile(r"[a-z]{2}")}
 _MISSING_WORDS = MISSING_TEXT.union(_CODES_LIKE)
@@ -46,23 +49,30 @@ class Tidied:
     missing: list[str] = field(default_factory=list)  # the spellings read as missing, for `describe_missing`
 
 
-def tidy_values(column: Hashable, values: Sequence[object], options: ReadOptions) -> Tidied:
+def tidy_values(
+    column: Hashable, values: Sequence[object], options: ReadOptions, *, lists: bool = False
+) -> Tidied:
     """Label the distinct values of a column, given most frequent first.
 
-    The order picks the spelling that names a merged category, never which values merge.
+    The order picks the spelling that names a merged category, never which values merge. With `lists`,
+    answers such as "1,3" stay categories.
     """
     given = values.tolist() if hasattr(values, "tolist") else list(values)
     if is_listed(column, options.text_columns):
-        kept = _without_declared_missing(_plain_values(given), options)
+        kept = _without_declared_missing(column, _plain_values(given), options)
         return Tidied([v if v is None or isinstance(v, str) else _as_text(v) for v in kept], [])
     if not (options.tidy or is_listed(column, options.number_columns)):
-        return Tidied(_without_declared_missing(given, options), [])
+        return Tidied(_without_declared_missing(column, given, options), [])
 
-    plain = _without_declared_missing(_plain_values(given), options)
+    plain = _without_declared_missing(column, _plain_values(given), options)
     if str not in set(map(type, plain)):
         return Tidied(_whole_as_int(plain), [])
     notes: list[str] = []
-    labels = _label_text(column, [clean(v) if isinstance(v, str) else v for v in plain], options, notes)
+    cleaned = [clean(v) if isinstance(v, str) else v for v in plain]
+    labels = _label_lists(column, cleaned, options, notes) if lists else None
+    labels = labels or _without_declared_missing(
+        column, _label_text(column, cleaned, options, notes), options
+    )
     missing = [v for v, label in zip(plain, labels, strict=True) if label is None and isinstance(v, str)]
     return Tidied(
         labels, notes + _describe_merges(column, plain, labels), list(filter(None, map(clean, missing)))
@@ -77,16 +87,34 @@ def describe_missing(spellings: Mapping[Any, Collection[str]]) -> list[str]:
 
 
 def missing_numbers(options: ReadOptions) -> list[float]:
-    """Those of the declared missing values that are numbers."""
-    numbers = (parse_number(text, options.decimal or ".", "") for text in options.missing_values or ())
-    return [number for number in numbers if number is not None]
+    """Those of the declared missing values that are numbers, for a source that takes one list for all columns."""
+    if isinstance(options.missing_values, Mapping):
+        raise InputError(
+            "This engine cannot apply missing_values by column to this table. Use the engine 'bit'."
+        )
+    return list(MissingCodes(None, options).numbers())
 
 
-def _without_declared_missing(values: list[object], options: ReadOptions) -> list[object]:
-    if not options.missing_values:
-        return values
-    declared = {*options.missing_values, *missing_numbers(options)}
-    return [None if (clean(v) if isinstance(v, str) else v) in declared else v for v in values]
+def _without_declared_missing(column: Hashable, values: list[object], options: ReadOptions) -> list[object]:
+    codes = MissingCodes(column, options)
+    return [value if codes.code_of(value) is None else None for value in values] if codes.texts else values
+
+
+def _label_lists(
+    column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
+) -> list[object] | None:
+    """The labels, if the values are the answers to a tick-all question."""
+    if options.decimal == "," or is_listed(column, options.number_columns):
+        return None
+    answers = [None if value is None or value in MISSING_NUMBER else _as_text(value) for value in values]
+    if not may_be_lists(filter(None, answers)):
+        return None
+    example = next(answer for answer in answers if answer and not answer.isdigit())
+    notes.append(
+        f"Read {show([column])} as lists of answers, such as {example!r}, each a category. "
+        f"If they are numbers, use {how('number_columns', [str(column)])}."
+    )
+    return [answer and re.sub(r"(?<=\D) ", "", answer) for answer in answers]
 
 
 def _plain_values(values: list[object]) -> list[object]:
@@ -120,35 +148,35 @@ def _whole_as_int(values: list[object]) -> list[object]:
 def _label_text(
     column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
 ) -> list[object]:
-    survey = Survey(column, options)
-    survey.learn(value for value in values if isinstance(value, str))
-    survey.settle()
-    name, doubtful = show([column]), survey.doubtful
-    if survey.kind == "ambiguous number":
+    evidence = TypeEvidence(column, options)
+    evidence.learn(value for value in values if isinstance(value, str))
+    evidence.settle()
+    name, doubtful = show([column]), evidence.doubtful
+    if evidence.kind == "ambiguous number":
         raise InputError(
             f"In column {name}, the comma of {doubtful!r} may mark thousands or decimals. "
             f"Use {how('thousands', ',')}, or else {how('decimal', ',')}."
         )
-    if survey.kind in ("number", "date"):
-        if survey.kind == "number" and survey.mark == "," and not options.decimal:
+    if evidence.kind in ("number", "date"):
+        if evidence.kind == "number" and evidence.mark == "," and not options.decimal:
             notes.append(f"Read ',' as the decimal mark in {name}; {_to_keep_text(column)} keeps text.")
-        return _whole_as_int([survey.value(v) if isinstance(v, str) else v for v in values])
+        return _whole_as_int([evidence.value(v) if isinstance(v, str) else v for v in values])
 
-    missing = survey.missing if survey.kind != "text" else _missing_words(column, values, options, notes)
+    missing = evidence.missing if evidence.kind != "text" else _missing_words(column, values, options, notes)
     values = [None if isinstance(value, str) and value in missing else value for value in values]
-    if survey.kind == "code":
+    if evidence.kind == "code":
         notes.append(
-            f"Kept {name} as codes, because of leading zeros such as {survey.padded!r}; "
+            f"Kept {name} as codes, because of leading zeros such as {evidence.padded!r}; "
             f"{how('number_columns', [str(column)])} reads numbers."
         )
         values = _restore_zeros(values)
-    elif survey.kind == "ambiguous date":
+    elif evidence.kind == "ambiguous date":
         notes.append(
             f"Kept {name} as text, because {doubtful!r} may have the day or the month first; "
             f"{how('date_order', 'dmy')} (or mdy) reads dates."
         )
     else:
-        _check_strays(column, values, survey, notes)
+        _check_strays(column, values, evidence, notes)
     return _label_words(values)
 
 
@@ -160,7 +188,7 @@ def _missing_words(
     column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
 ) -> frozenset[str]:
     """The spellings of missing in a column of words. Among codes such as DE and FR, NA is Namibia."""
-    if options.missing_values is not None:
+    if isinstance(options.missing_values, tuple):
         return frozenset({""})
     words = {value for value in values if isinstance(value, str)}
     for spelling, pattern in _CODES_LIKE.items():
@@ -171,7 +199,7 @@ def _missing_words(
         if 2 * len(codes) > len(others) and any(len(code) == 2 for code in codes):
             notes.append(
                 f"Kept {spelling!r} as a category of {show([column])}, among codes like it; "
-                f"{how('missing_values', [spelling])} reads it as missing."
+                f"{how_missing(options, column, [spelling])} reads it as missing."
             )
             return _MISSING_WORDS - {spelling}
     return _MISSING_WORDS
@@ -186,7 +214,7 @@ def _restore_zeros(values: list[object]) -> list[object]:
     return [only.get(value, value) for value in values]
 
 
-def _check_strays(column: Hashable, values: list[object], survey: Survey, notes: list[str]) -> None:
+def _check_strays(column: Hashable, values: list[object], evidence: TypeEvidence, notes: list[str]) -> None:
     """Refuse measurements that a few words would turn into categories, and report milder mixtures."""
     texts = [value for value in values if isinstance(value, str) and value not in MISSING_NUMBER]
     total = len(texts) + sum(isinstance(value, int | float | datetime) for value in values)
@@ -197,7 +225,7 @@ def _check_strays(column: Hashable, values: list[object], survey: Survey, notes:
     digits = {text: rest for text, (rest, unit) in split.items() if not unit or unit == usual[0][0]}
     readings = [
         ("numbers", {text for text, rest in digits.items() if parse_number(rest, mark) is not None})
-        for mark in survey.options.decimal or ".,"
+        for mark in evidence.options.decimal or ".,"
     ]
     readings += [("dates", {text for text in split if parse_date(text, order)}) for order in ("dmy", "mdy")]
     kind, readable = max(readings, key=lambda reading: len(reading[1]))
@@ -207,13 +235,15 @@ def _check_strays(column: Hashable, values: list[object], survey: Survey, notes:
         return
     found = f"Column {show([column])} holds {kind}, apart from {show(strays, 4)}"
     many = regular > max(_MANY_NUMBERS, _NUMBERS_PER_STRAY * len(strays))
-    if survey.forced or (many and not (kind == "numbers" and any(map(is_padded, readable)))):
+    if evidence.forced or (many and not (kind == "numbers" and any(map(is_padded, readable)))):
         raise InputError(
             f"{found}. Correct the data, or read such values as missing with "
-            f"{how('missing_values', strays[:4])}, or make every value a category with "
+            f"{how_missing(evidence.options, column, strays[:_MOST_STRAYS])} "
+            f"(for all columns, {how('missing_values', strays[:4])}), or make every value a category with "
             f"{_to_keep_text(column)}."
         )
-    notes.append(f"{found}, so every value is a category.")
+    option = how_missing(evidence.options, column, strays[:_MOST_STRAYS])
+    notes.append(f"{found}, so every value is a category. If those mean missing, use {option}.")
 
 
 def _as_text(value: object) -> str:

@@ -1,4 +1,7 @@
-"""The record of a run as JSON. Every key is spelt out here, so renaming a field never changes the format."""
+"""The record of a run as JSON. Every key is spelt out here, so renaming a field never changes the format.
+
+A key that version 1 lacks is read with the value that it would have had.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,12 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from flamematch.encoding.plan import Covariate, Outcome, Plan, Treatment
-from flamematch.engines.protocol import RowCounts
-from flamematch.error_models.ridge import Uncertainty
-from flamematch.record import HoldoutFit, Record
+from flamematch.core.plan import Covariate, Outcome, Plan, Treatment
+from flamematch.core.record import HoldoutFit, Level, Record, RowCounts, Scoring, Step, Strata, Uncertainty
 from flamematch.saving.values import decode, decode_all, encode, encode_all
-from flamematch.search.state import Level, Step
 
 Stored = dict[str, Any]
 
@@ -30,6 +30,7 @@ def write_record(record: Record) -> Stored:
             "coding": _write_coding(plan.outcome.lookup),
             "binary": bool(plan.outcome.is_binary),
             "event": plan.outcome.event_label,
+            "unit": plan.outcome.unit,
         },
         "covariates": [_write_covariate(covariate) for covariate in plan.covariates],
         "exact": encode_all(plan.exact),
@@ -38,6 +39,7 @@ def write_record(record: Record) -> Stored:
         "id_column": encode(plan.id_column),
         "holdout_share": encode(plan.holdout_share),
         "notes": list(plan.notes),
+        "warnings": list(plan.warnings),
         "rows": {
             "eligible_treated": int(counts.treated),
             "eligible_control": int(counts.control),
@@ -47,12 +49,13 @@ def write_record(record: Record) -> Stored:
         "levels": list(_write_levels(record.levels, len(plan.covariates))),
         "stop_reason": record.stop_reason,
         "holdout_fit": None if record.fit is None else _write_fit(record.fit),
+        "scoring": None if record.scoring is None else _write_scoring(record.scoring),
         "settings": {name: encode(value) for name, value in record.settings.items()},
     }
 
 
-def read_record(stored: Stored, roots: Mapping[str, np.ndarray]) -> Record:
-    """`roots` holds each arm's matrix of the ridge, flattened: it is too large for JSON."""
+def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
+    """`arrays` holds what is too large for JSON: each arm's matrix of the ridge, flattened, or the tilts."""
     treatment, outcome, rows = stored["treatment"], stored["outcome"], stored["rows"]
     plan = Plan(
         treatment=Treatment(
@@ -66,6 +69,7 @@ def read_record(stored: Stored, roots: Mapping[str, np.ndarray]) -> Record:
             lookup=_read_coding(outcome["coding"]),
             is_binary=outcome["binary"],
             event_label=outcome["event"],
+            unit=outcome.get("unit"),
         ),
         covariates=tuple(map(_read_covariate, stored["covariates"])),
         exact=tuple(stored["exact"]),
@@ -74,6 +78,7 @@ def read_record(stored: Stored, roots: Mapping[str, np.ndarray]) -> Record:
         id_column=decode(stored["id_column"]),
         holdout_share=stored["holdout_share"],
         notes=tuple(stored["notes"]),
+        warnings=tuple(stored.get("warnings", ())),
     )
     return Record(
         plan=plan,
@@ -82,8 +87,9 @@ def read_record(stored: Stored, roots: Mapping[str, np.ndarray]) -> Record:
         ),
         levels=list(_read_levels(stored["levels"], len(plan.covariates))),
         stop_reason=stored["stop_reason"],
-        fit=None if stored["holdout_fit"] is None else _read_fit(stored["holdout_fit"], roots),
+        fit=None if stored["holdout_fit"] is None else _read_fit(stored["holdout_fit"], arrays),
         settings={name: decode(value) for name, value in stored["settings"].items()},
+        scoring=_read_scoring(stored["scoring"], arrays) if stored.get("scoring") else None,
     )
 
 
@@ -133,6 +139,8 @@ def _write_levels(levels: Sequence[Level], n_covariates: int) -> Iterator[Stored
             "restored": encode_all(sorted(kept - before)),
             "dropped": encode_all(level.step.dropped),
             "pe": encode(level.step.pe),
+            "halvings": level.step.halvings,
+            "least": level.step.least,
             "bf": encode(level.bf),
             "treated": int(level.treated),
             "control": int(level.control),
@@ -146,6 +154,7 @@ def _read_levels(stored: list[Stored], n_covariates: int) -> Iterator[Level]:
     for level in stored:
         kept = kept - set(level["removed"]) | set(level["restored"])
         step = Step(tuple(sorted(kept)), tuple(level["dropped"]), decode(level["pe"]))
+        step = step._replace(halvings=level.get("halvings", 0), least=level.get("least", 1))
         yield Level(step, decode(level["bf"]), level["treated"], level["control"], level["groups"])
 
 
@@ -180,4 +189,26 @@ def _read_fit(stored: Stored, roots: Mapping[str, np.ndarray]) -> HoldoutFit:
         ),
         rows=[arm["rows"] for arm in arms],
         pooled=dict(stored["pooled"]),
+    )
+
+
+def _write_scoring(scoring: Scoring) -> Stored:
+    return {
+        "cuts": [encode_all(cuts.tolist()) for cuts in scoring.strata.cuts],
+        "importance": encode_all(scoring.importance),
+        "instruments": encode_all(scoring.instruments),
+        "optimism": scoring.optimism,
+        "model_variances": dict(scoring.model_variances or {}),
+        "tilted": scoring.tilts is not None,
+    }
+
+
+def _read_scoring(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Scoring:
+    return Scoring(
+        strata=Strata([np.array(decode_all(cuts), float) for cuts in stored["cuts"]]),
+        importance=decode_all(stored["importance"]),
+        instruments=stored["instruments"],
+        optimism=stored["optimism"],
+        tilts=arrays.get("tilt"),
+        model_variances=stored["model_variances"],
     )

@@ -1,20 +1,24 @@
-"""The ways to choose each level's covariates: a fixed order, FLAME, DAME, and FLAME followed by DAME."""
+"""The ways to choose each level's covariates: a fixed order, FLAME, DAME, the hybrid, and FLAME within strata."""
 
 import heapq
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from flamematch.engines.protocol import Engine
-from flamematch.error_models.protocol import ErrorModel
+from flamematch.core.protocols import Engine
+from flamematch.core.record import Step
 from flamematch.errors import show
-from flamematch.search.state import ONE_LEFT, ONLY_EXACT_LEFT, Step, Strategy, Tally
+from flamematch.models.protocol import ErrorModel
+from flamematch.search.state import ONE_LEFT, ONLY_EXACT_LEFT, Strategy, Unmatched
 from flamematch.search.tradeoff import Tradeoff
 
 HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
+LEAST_IN_ARM = 4  # within strata: smaller groups would lean on a few partners, and widen the interval
+_DROPPED_SINGLY = 10
 
 
 def fixed_order(n_covariates: int, order: Sequence[int] | None) -> Strategy:
@@ -34,6 +38,26 @@ def fixed_order(n_covariates: int, order: Sequence[int] | None) -> Strategy:
     )
 
 
+def within_strata(ranked: Sequence[int], exact: Sequence[int], n_relevant: int, depth: int) -> Strategy:
+    """Drop the covariates from the end of `ranked`, and then halve the strata. Those past `n_relevant` go at once."""
+    counts = [n_relevant]
+    while counts[-1]:
+        counts.append(
+            counts[-1] - 1 if counts[-1] <= _DROPPED_SINGLY else max(counts[-1] // 2, _DROPPED_SINGLY)
+        )
+    for before, count in pairwise([len(ranked), *counts]):
+        if count < before:
+            yield Step(
+                tuple(sorted([*exact, *ranked[:count]])),
+                tuple(ranked[count:before][::-1]),
+                least=LEAST_IN_ARM,
+            )
+    for halvings in range(1, depth + 1):
+        yield Step(tuple(sorted(exact)), (), halvings=halvings, least=LEAST_IN_ARM)
+    yield Step(tuple(sorted(exact)), (), halvings=depth)
+    yield ONLY_EXACT_LEFT
+
+
 @dataclass
 class Learner:
     """Chooses sets by their PE on the holdout. `kept` and `droppable` shrink as FLAME drops covariates."""
@@ -41,7 +65,7 @@ class Learner:
     engine: Engine
     model: ErrorModel
     tradeoff: Tradeoff
-    tally: Tally
+    unmatched: Unmatched
     names: Sequence[Hashable]
     kept: tuple[int, ...]
     droppable: list[int]
@@ -53,7 +77,7 @@ class Learner:
                 yield self._nothing_left()
             pes = self.model.pe_without([(j,) for j in self.droppable])
             lowest = float(pes.min())
-            if not self.tradeoff.admits(lowest, self.tally.treated_share):
+            if not self.tradeoff.admits(lowest, self.unmatched.treated_share):
                 yield self._too_costly([self.droppable[int(pes.argmin())]], lowest)
             # BF is at most 2, so a candidate whose PE is over 2C above the lowest cannot win.
             in_reach = min(
@@ -86,7 +110,7 @@ class Learner:
             if not waiting:
                 yield "Every set of covariates has been tried."
             *_, dropped, pe = heapq.heappop(waiting)
-            if not self.tradeoff.admits(pe, self.tally.treated_share):
+            if not self.tradeoff.admits(pe, self.unmatched.treated_share):
                 yield self._too_costly(dropped, pe)
             yield Step(tuple(j for j in self.kept if j not in dropped), dropped, pe)
 
@@ -100,7 +124,7 @@ class Learner:
         scores = -pes
         if len(candidates) > 1 and self.tradeoff.C > 0:
             control, treated = self.engine.would_match(self.kept, candidates).T
-            scores += self.tradeoff.C * self.tally.bf(treated, control)
+            scores += self.tradeoff.C * self.unmatched.bf(treated, control)
         return int((scores >= scores.max() - self.tradeoff.rounding).argmax())  # a tie goes to the leftmost
 
     def _nothing_left(self) -> str:

@@ -18,7 +18,8 @@ from simulated import table_of
 from sklearn.linear_model import Ridge
 
 import flamematch
-from flamematch.engines.sql import matches, sweep
+from flamematch.analysis.tables import unit_chunks
+from flamematch.engines.sql import relation, sweep
 from flamematch.engines.sql.database import Database
 
 OPTIONS = {
@@ -35,7 +36,7 @@ def both(engine, data, treatment="Treated?", outcome="y", **options):
     return [flamematch.match(data, treatment, outcome, engine=e, **options) for e in (engine, "bit")]
 
 
-@on("bit", "duckdb", "postgresql", "spark")
+@on("bit", "duckdb", "postgresql", "pgbouncer", "spark", "connect")
 def test_known_answer(engine):
     rows = [("a", 1, 1, 5.0), ("a", 1, 0, 1.0), ("a", 1, 0, 2.0), (None, 1, 1, 9.0), (None, 2, 0, 3.0)]
     data = table_of([*rows, ("b", 2, 1, 0.0), ("a", 1, 1, None)], ["x", "z"])
@@ -167,9 +168,9 @@ def test_nobody_matches(engine):
 
 
 def test_tables_come_in_several_chunks(monkeypatch):
-    monkeypatch.setattr(matches, "_CELLS_PER_CHUNK", 200)
+    monkeypatch.setattr(relation, "_CELLS_PER_CHUNK", 200)
     found, expected = both("duckdb", awkward_table(), epsilon=math.inf, replace=True)
-    assert len(list(found._matches.chunks("units"))) > 10
+    assert len(list(unit_chunks(found._sample))) > 10
     assert_same(found, expected)
 
 

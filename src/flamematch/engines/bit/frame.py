@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from flamematch.compiling import kernel
-from flamematch.encoding.plan import Covariate, code_dtype
-from flamematch.encoding.source import ColumnSummary
+from flamematch.core.plan import Covariate, code_dtype
+from flamematch.core.source import ColumnSummary, Table, plain_value
 from flamematch.engines.bit.workers import Workers
-from flamematch.reading.tables import Table
 
 _GLANCE = 512  # rows looked at to guess whether a column is continuous
 
@@ -143,34 +142,34 @@ class FrameColumn:
         if self._small_integers:
             return self._small_integers
         positions, distinct = pd.factorize(self._series)
-        values = [None, *(_plain(value) for value in distinct.tolist())]
+        values = [None, *(plain_value(value) for value in distinct.tolist())]
         positions += 1
         counts = np.bincount(positions, minlength=len(values)).tolist()
         return Slots(positions.astype(code_dtype(len(values))), values, counts)
-
-
-def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.number | np.bool_) else value
-    return None if isinstance(value, float) and value != value else value  # Arrow keeps NaN apart from null
 
 
 class FrameSource:
     """The `Source` of a table in memory."""
 
     def __init__(self, table: Table, workers: Workers) -> None:
-        self.frame = table.frame
-        self.columns: list[Hashable] = table.frame.columns.tolist()
+        self.used, self.whole = table.frame, table.whole
+        self.columns: list[Hashable] = table.names or table.frame.columns.tolist()
         self.n_rows = len(table.frame)
         self.notes = table.notes
         self.label_codes = table.codes
         self._workers = workers
         self._columns: dict[Hashable, FrameColumn] = {}
 
+    @property
+    def frame(self) -> pd.DataFrame:
+        """Every column, at the cost of reading those that the run does not use."""
+        return self.used if self.whole is None else self.whole()
+
     def __getitem__(self, name: Hashable) -> FrameColumn:
         return self._columns[name]
 
     def summaries(self, names: Sequence[Hashable]) -> list[ColumnSummary]:
-        columns = [FrameColumn(self.frame[name]) for name in names]
+        columns = [FrameColumn(self.used[name]) for name in names]
         self._columns.update(zip(names, columns, strict=True))
         return self._workers.map(FrameColumn.summarise, columns, self.n_rows)
 

@@ -1,23 +1,44 @@
 """Applies the plan in SQL: from the user's rows to one narrow table of packed keys, and the holdout split."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from flamematch.encoding.plan import Covariate, Plan
+from flamematch.core.plan import Covariate, Plan
 from flamematch.encoding.split import PRIME, holdout_size, number_text_ids, seed_offsets
-from flamematch.engines.layout import Layout
+from flamematch.engines.key_layout import KeyLayout
 from flamematch.engines.sql.database import Database
-from flamematch.engines.sql.queries import Lookups, key_columns
+from flamematch.engines.sql.queries import Lookups, code_in_key, key_columns
 from flamematch.engines.sql.source import SqlSource
 
 _BUCKET_SHIFT = 21  # the draws fall into 1,024 buckets
+
+
+@dataclass(frozen=True)
+class Units:
+    """The table that `Coder.data_table` built."""
+
+    table: str
+    held_out: str  # a condition on its usable rows
+    plan: Plan
+    layout: KeyLayout
+    scores: tuple[str, ...] = ()  # more columns of the table, which the matches offer under the same names
+
+    @property
+    def eligible(self) -> str:
+        return f"usable AND NOT ({self.held_out})"
+
+    @cached_property
+    def codes(self) -> list[str]:
+        return [code_in_key(self.layout, j, c.size) for j, c in enumerate(self.plan.covariates)]
 
 
 class Coder:
     """Builds a table with t (1, 0, or -1 if missing), y, usable, and the key's words k0, k1, ..."""
 
     def __init__(
-        self, source: SqlSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: Layout
+        self, source: SqlSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: KeyLayout
     ) -> None:
         self._source, self._names, self._plan, self._layout = source, names, plan, layout
         self._db = source.db
@@ -26,10 +47,12 @@ class Coder:
     def holdout_table(self) -> str:
         table = self._db.create("holdout", self._packed({}))
         self._db.drop(*self._lookups.tables)
+        self._source.check_unchanged()
         return table
 
-    def data_table(self, seed: int) -> str:
-        """It also has pos, vj for each measured covariate j, draw if a holdout is to be drawn, and maybe id."""
+    def data_table(self, seed: int, always_draws: bool = False) -> str:
+        """It also has pos, vj for each measured covariate j, draw if asked or to draw a holdout, and maybe id."""
+        draws = always_draws or self._plan.holdout_share is not None
         db, source, plan = self._db, self._source, self._plan
         extras = {
             f"v{j}": source.fields[covariate.name].number(db)
@@ -40,18 +63,19 @@ class Coder:
             extras["id" if source.has_gaps else "pos"] = "pos"
         else:
             extras["id"] = source.fields[plan.id_column].sql
-        if plan.holdout_share is not None and plan.id_column is not None:
+        if draws and plan.id_column is not None:
             extras["id_number"] = self._id_number(plan.id_column)
         query, spent = self._packed(extras), self._lookups.tables
         if "id" in extras:
             spent.append(db.create_numbered("numbered", query, "id", "pos"))
             query = f"SELECT * FROM {spent[-1]}"
         kept = ["t", "y", "usable", *key_columns(self._layout), *sorted({*extras, "pos"} - {"id_number"})]
-        if plan.holdout_share is not None:
+        if draws:
             query = _with_draw(db, query, "pos" if plan.id_column is None else "id_number", seed)
             kept.append("CAST(draw AS INTEGER) AS draw")
         table = db.create("units", f"SELECT {', '.join(kept)} FROM ({query}) AS drawn")
         db.drop(*spent)
+        source.check_unchanged()
         return table
 
     def _packed(self, extras: Mapping[str, str]) -> str:
@@ -98,8 +122,11 @@ class Coder:
         if field.is_coded:
             ids = self._source.value_counts(name)[0]
             return self._recode(name, dict(zip(ids, number_text_ids(map(str, ids)).tolist(), strict=True)), 0)
-        if field.kind == "number":
+        if field.kind == "number" and self._source.lies_within(name, -(2**63), 2**63):
             return f"CAST({field.sql} AS BIGINT)"
+        if field.kind == "number" and self._source.lies_within(name, 0, 2**64):  # NumPy's cast wraps these
+            wide = f"CAST({field.sql} AS DECIMAL(38, 0))"
+            return f"CAST(CASE WHEN {wide} < {2**63} THEN {wide} ELSE {wide} - {2**64} END AS BIGINT)"
         return self._db.text_number.format(self._db.exact_text.format(field.sql))
 
 

@@ -14,8 +14,10 @@ import pyarrow as pa
 
 from flamematch.errors import DatabaseError, InputError
 
-Family = Literal["integer", "float", "boolean", "date", "duration", "text", "nested"]
+# A "long" is a whole number that may pass 64 bits, and a "decimal" an exact one that may have a fraction.
+Family = Literal["integer", "long", "decimal", "float", "boolean", "date", "duration", "text", "nested"]
 
+_CELLS_PER_BATCH = 1 << 22
 _LOG = logging.getLogger("flamematch.sql")
 _BOUND = re.compile("\0(\\d+)\0")  # no name may hold this character, so none can pass for a bound value
 
@@ -32,6 +34,7 @@ class StoredTable(NamedTuple):
     columns: list[StoredColumn]
     selectors: list[str]  # how a query names each column
     row_order: str | None = None  # an expression that rises with the rows, if the table has one
+    is_steady: bool = False  # it stores its rows, and reading them again is cheaper than a copy
 
 
 class Database(ABC):
@@ -50,6 +53,7 @@ class Database(ABC):
     scans_single_columns: ClassVar[bool] = False  # so cheaply that a statement for each is the fastest way
     semi_join: ClassVar[str] = "WHERE EXISTS (SELECT 1 FROM {0} WHERE {1})"
     cheap_rows: ClassVar[int] = 50_000  # so many are grouped sooner than a filter for them is planned and run
+    digests_any_type: ClassVar[bool] = True  # as it is stored, and whatever the session's settings
     holds_user_tables = True
 
     def __init__(self) -> None:
@@ -58,6 +62,8 @@ class Database(ABC):
         self._values: list[Any] = []
         self._tables: set[str] = set()
         self._is_closed = False
+        self._is_handed_over = False
+        self.on_close: Callable[[], object] = lambda: None  # gives a borrowed connection back to its pool
 
     @abstractmethod
     def find_table(self, parts: Sequence[str]) -> StoredTable | None:
@@ -75,6 +81,17 @@ class Database(ABC):
 
     @abstractmethod
     def _execute(self, statement: str) -> None: ...
+
+    @abstractmethod
+    def digest(self, expressions: Sequence[str]) -> str:
+        """A number of at most 32 bits that stands for these values, so that its sum is a checksum of the rows."""
+
+    def rehearse(self, query: str) -> None:  # noqa: B027
+        """Fail now if the query would fail, where its failure would cost the user's transaction."""
+
+    def hand_over(self) -> None:
+        """The run is over, so from now on the user may do anything with the session between our steps."""
+        self._is_handed_over = True
 
     def adopt(self, source: Any) -> StoredTable | None:
         """An object of the database's own client as a table, if it is one."""
@@ -107,6 +124,25 @@ class Database(ABC):
             purpose, f"SELECT *, row_number() OVER (ORDER BY {order}) - 1 AS {column} FROM ({query}) AS q"
         )
 
+    def mapped(self, query: str, function: Callable[[pd.DataFrame], pd.DataFrame], schema: pa.Schema) -> str:
+        """A new temporary table of what `function` makes of the query's rows, a batch at a time.
+
+        The query has a column `pos` of distinct whole numbers. No batch is empty, and NaN is stored as NULL.
+        """
+        rows = f"({query}) AS q"
+        size = max(_CELLS_PER_BATCH // self.frame(f"SELECT * FROM {rows} LIMIT 0").shape[1], 1)
+        empty = self.upload(schema.empty_table())
+        table = self.create("mapped", f"SELECT * FROM {empty}")
+        self.drop(empty)
+        start = 0
+        while (first := self.rows(f"SELECT min(pos) FROM {rows} WHERE pos >= {start}")[0][0]) is not None:
+            start = first + size
+            batch = self.frame(f"SELECT * FROM {rows} WHERE pos >= {first} AND pos < {start}")
+            part = self.upload(pa.Table.from_pandas(function(batch), schema, preserve_index=False))
+            self.append(table, f"SELECT * FROM {part}")
+            self.drop(part)
+        return table
+
     def append(self, table: str, query: str) -> None:
         self._execute(f"INSERT INTO {table}\n{query}")
 
@@ -125,6 +161,9 @@ class Database(ABC):
     @abstractmethod
     def _remove(self, table: str) -> None: ...
 
+    def new_tag(self) -> str:
+        return f"s{next(self._serial)}"
+
     def _new_name(self, purpose: str) -> str:
         """Noted before the table exists, so that an interruption cannot leave it behind."""
         table = f"{self._prefix}_{purpose}_{next(self._serial)}"
@@ -136,10 +175,16 @@ class Database(ABC):
             return
         try:
             with suppress(DatabaseError):  # a lost session has taken its temporary tables with it
-                self.drop(*self._tables)
+                self._clear()
         finally:
             self._is_closed = True
             self._disconnect()
+            self.on_close()
+
+    def _clear(self) -> None:
+        for table in list(self._tables):
+            with suppress(DatabaseError):
+                self.drop(table)
 
     def _disconnect(self) -> None:  # noqa: B027 (a borrowed session stays open)
         """Close what the dialect itself opened."""
@@ -204,9 +249,3 @@ def name_parts(name: str) -> list[str]:
         found[1:-1].replace(found[0] * 2, found[0]) if re.fullmatch(r'(["`]).+\1', found, re.S) else found
         for found in re.findall(rf"({part})(?:\.|$)", name)
     ]
-
-
-def refuse_options(who: str, advice: str, **options: object) -> None:
-    for option, value in options.items():
-        if value is not None:
-            raise InputError(f"{who} cannot honour {option}. {advice}")

@@ -10,11 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flamematch.core.source import Stream, Table, plain_value
 from flamematch.engines.sql.database import Database, Family
 from flamematch.engines.sql.fields import Field, plain_field
 from flamematch.engines.sql.source import SqlSource
-from flamematch.reading.streams import Stream
-from flamematch.reading.tables import Table
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -59,9 +58,7 @@ def _staged_series(series: pd.Series, sql: str) -> tuple[Field, pa.Array | None]
         codes, distinct = pd.factorize(series)
     except (TypeError, NotImplementedError):  # values that cannot be hashed
         return plain_field("nested", sql), None
-    values = [
-        value.item() if isinstance(value, np.number | np.bool_) else value for value in distinct.tolist()
-    ]
+    values = list(map(plain_value, distinct.tolist()))
     declared = tuple(series.dtype.categories.tolist()) if is_categorical else ()
     field = Field("category", "integer", sql, values.__getitem__, declared=declared, is_coded=True)
     return field, pa.array(codes.astype(np.int32), mask=codes < 0)
@@ -102,7 +99,11 @@ class StreamUpload(SqlSource):
         fields = []
         for name in map(str, names):
             place = self._schema.get_field_index(name)
-            field = plain_field(family_of(self._schema.field(place).type), f"c{place}")
+            type_, sql = self._schema.field(place).type, f"c{place}"
+            family = family_of(type_)
+            if pa.types.is_decimal128(type_) and type_.scale == 0:  # sent as text
+                family, sql = "long", f"CAST({sql} AS DECIMAL(38, 0))"
+            field = plain_field(family, self.db.exact_text.format(sql) if family == "text" else sql)
             if name in self._declared:
                 field = replace(field, kind="category", declared=tuple(self._declared[name]))
             fields.append(field)
@@ -120,7 +121,7 @@ class StreamUpload(SqlSource):
         family, array = family_of(field.type), pa.array(column, from_pandas=True)
         if family in ("date", "duration"):
             array = array.cast(pa.int64()).cast(_in_microseconds(_value_type(field.type)))
-        elif family in ("integer", "float", "boolean"):
+        elif family in ("integer", "float", "boolean") or pa.types.is_decimal(field.type):
             array = array.cast(_value_type(field.type))
         if field.name in self._declared:
             return pd.Categorical(array.to_pandas(), list(self._declared[field.name]), field.type.ordered)

@@ -1,1 +1,0 @@
-"""Models that give the prediction error (PE) of a set of covariates on the holdout."""

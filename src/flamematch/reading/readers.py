@@ -1,0 +1,135 @@
+"""Read any source: whole as a pandas frame or, for engines that hold it outside memory, as Arrow batches."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from functools import cache
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flamematch.core.remarks import UnitNote
+from flamematch.core.source import Stream, Table
+from flamematch.errors import InputError
+from flamematch.read_options import ReadOptions
+from flamematch.reading.column_types import LARGEST_EXACT
+from flamematch.reading.loading import Loaded, check_listed_columns, load, open_input
+from flamematch.reading.missing_codes import Blanker
+from flamematch.reading.used import used_by
+
+_LARGE_BYTES = 64 << 20
+
+
+def read_table(source: object, options: ReadOptions) -> Table:
+    """Read a path, a folder, a glob, "-", an open file, or a pandas, Polars or Arrow table."""
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, options, source.columns)
+    return _gathered(load(open_input(source, options), options, in_memory=True), options)
+
+
+def read_used(source: object, options: ReadOptions) -> Table:
+    """As `read_table`, but the columns that the run does not use are left until someone asks for them."""
+    used = used_by(options)
+    if used.others or (isinstance(source, pd.DataFrame) and not options.missing_values):
+        return read_table(source, options)
+    if isinstance(source, pd.DataFrame):
+        frame = source.copy(deep=False)
+        table = _from_frame(frame, options, used.among(list(frame.columns)))
+        return replace(table, whole=cache(lambda: read_table(frame, options).frame))
+    opened = open_input(source, options)
+    loaded = load(opened, options, in_memory=True, only_used=True)
+    table = _gathered(loaded, options)
+    if len(loaded.schema) == len(loaded.names):
+        return table
+    held = [file.held(options) for file in opened] if isinstance(opened, list) else opened
+
+    @cache
+    def whole() -> pd.DataFrame:
+        frame = _gathered(load(held, options, in_memory=True), options).frame
+        if len(frame) != len(table.frame):
+            raise InputError("The data changed while it was being read. Match again.")
+        return frame
+
+    return replace(table, names=list(loaded.names), whole=whole)
+
+
+def _gathered(loaded: Loaded, options: ReadOptions) -> Table:
+    table = pa.concat_tables(list(loaded.read(loaded.schema.names)) or [loaded.schema.empty_table()])
+    table = pa.table([_without_null_category(column) for column in table.columns], names=table.column_names)
+    inexact = {
+        name: _nullable(table[name]) for name in table.column_names if _floats_would_merge(table[name])
+    }
+    # Converting a large table column by column frees each as it goes, and so halves the peak.
+    large = table.nbytes > _LARGE_BYTES
+    frame = table.to_pandas(split_blocks=large, self_destruct=large)
+    for name, column in inexact.items():
+        frame[name] = column
+    return Table(frame, _all_notes(loaded, options), loaded.codes)
+
+
+def _all_notes(loaded: Loaded, options: ReadOptions) -> list[str]:
+    """To be called once the used columns have been read, and so their missing codes counted."""
+    used = used_by(options)
+    durations = [f.name for f in loaded.schema if pa.types.is_duration(f.type) and f.name in used]
+    return [*loaded.notes, *map(UnitNote, durations), *loaded.blanker.remarks(loaded.schema.names)]
+
+
+def _from_frame(frame: pd.DataFrame, options: ReadOptions, blanked: Iterable[Hashable]) -> Table:
+    """The caller's own frame, unless declared missing values have to be `blanked` in a copy."""
+    names, used, blanker = list(frame.columns), used_by(options), Blanker(options)
+    used.refuse_repeats(names, "The table")
+    check_listed_columns(names, options)
+    durations = [name for name, dtype in frame.dtypes.items() if dtype.kind == "m" and name in used]
+    if options.missing_values:
+        frame, chosen = frame.copy(deep=False), set(blanked)
+        for place in (place for place, name in enumerate(names) if name in chosen):
+            column = frame.iloc[:, place]
+            if (kept := blanker.series(names[place], column)) is not column:
+                frame.isetitem(place, kept)
+    return Table(frame, [*map(UnitNote, durations), *blanker.remarks(names)])
+
+
+def _without_null_category(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Arrow allows null as a category, and pandas does not."""
+    if pa.types.is_dictionary(column.type) and any(chunk.dictionary.null_count for chunk in column.chunks):
+        return column.cast(column.type.value_type)
+    return column
+
+
+def _floats_would_merge(column: pa.ChunkedArray) -> bool:
+    """pandas holds whole numbers with gaps as floats, which cannot tell long identifiers apart."""
+    if not (pa.types.is_integer(column.type) and 0 < column.null_count < len(column)):
+        return False
+    return max(map(abs, pc.min_max(column).as_py().values())) >= LARGEST_EXACT
+
+
+def _nullable(column: pa.ChunkedArray) -> pd.api.extensions.ExtensionArray:
+    return pd.array(column.to_pylist(), "Int64" if pa.types.is_signed_integer(column.type) else "UInt64")
+
+
+def stream_table(source: object, options: ReadOptions) -> Stream:
+    """Stream a source; memory is bounded for delimited text and Parquet.
+
+    Text is checked and typed in a first pass, so any fault in it is raised here and not among the batches.
+    A pandas frame loses its index, and its column labels become text.
+    """
+    if isinstance(source, pd.DataFrame):
+        source = pa.table([_as_arrow(column) for _, column in source.items()], names=list(map(str, source)))
+    loaded = load(open_input(source, options), options, in_memory=False)
+    if options.missing_values:  # the notes say what each code removes, so it is counted first
+        for _ in loaded.read(used_by(options).among(loaded.schema.names)):
+            pass
+    batches = (batch for table in loaded.read(loaded.schema.names) for batch in table.to_batches())
+    reader = pa.RecordBatchReader.from_batches(loaded.schema, batches)
+    return Stream(reader, _all_notes(loaded, options), loaded.codes)
+
+
+def _as_arrow(column: pd.Series) -> pa.Array:
+    """Values of mixed types, or of types that only pandas knows, become text."""
+    try:
+        array = pa.array(column, from_pandas=True)
+        if not isinstance(getattr(array.type, "value_type", array.type), pa.BaseExtensionType):
+            return array
+    except (pa.ArrowException, TypeError, OverflowError):
+        pass
+    return pa.array(column.astype(object).map(str).mask(column.isna()), pa.string(), from_pandas=True)

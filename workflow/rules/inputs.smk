@@ -50,7 +50,7 @@ def estimate_tables(dataset):
 def dataset_sources(dataset, *others):
     """The code behind one data set's tables, which leaves out the other's and the downloader."""
     shared = [
-        f"flamepaper/datasets/{name}.py" for name in ("cohorts", "dice", "estimates", "inputs", "streams")
+        f"flamepaper/datasets/{name}.py" for name in ("cohorts", "estimates", "inputs", "streams", "variates")
     ]
     own = sorted(path.as_posix() for path in Path("src/flamepaper/datasets").glob(f"{dataset}_*.py"))
     return own + sources(

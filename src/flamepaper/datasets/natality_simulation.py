@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from flamepaper.datasets.dice import Dice, tail
 from flamepaper.datasets.natality_file import as_records
 from flamepaper.datasets.natality_layout import CIGARETTES, FIELDS, UNKNOWN
+from flamepaper.datasets.variates import Variates, tail
 
 PLANTED_GRAMS = -200.0
 PLANTED_ODDS_RATIO = 1.5
@@ -23,88 +23,89 @@ Columns = dict[str, np.ndarray]
 
 def simulate_natality(rows: int, seed: int) -> pd.DataFrame:
     """Draw records in the form of `read_natality`. About half of them survive the paper's filters."""
-    dice = Dice(rows, seed)
-    births = _parents(dice)
-    births |= _pregnancy(dice, births)
-    births |= _smoking_and_outcomes(dice, births)
-    return as_records(_hide(dice, births))
+    draw = Variates(rows, seed)
+    births = _parents(draw)
+    births |= _pregnancy(draw, births)
+    births |= _smoking_and_outcomes(draw, births)
+    return as_records(_hide(draw, births))
 
 
-def _parents(dice: Dice) -> Columns:
-    maturity = dice.trait()
-    race = _RACES[dice.pick(*_RACE_WEIGHTS)]
-    live_births = dice.graded(maturity, 0.35, 40, 32, *tail(16, 6, 0.42)) + 1
+def _parents(draw: Variates) -> Columns:
+    maturity = draw.latent()
+    race = _RACES[draw.categorical(*_RACE_WEIGHTS)]
+    live_births = draw.ordinal(maturity, 0.35, 40, 32, *tail(16, 6, 0.42)) + 1
     return {
-        "mager9": dice.graded(maturity, 0.95, 0.1, 9, 24, 28, 24, 12, 2.7, 0.2, 0.02) + 1,
-        "fagerec11": dice.graded(maturity, 0.8, 0.02, 3, 16, 26, 28, *tail(17, 5, 0.38)) + 1,
-        "meduc": dice.graded(maturity, 0.5, 5, 15, 25, 20, 7, 18, 8, 2) + 1,
-        "mar": dice.graded(maturity, -0.55, 59, 41) + 1,
+        "mager9": draw.ordinal(maturity, 0.95, 0.1, 9, 24, 28, 24, 12, 2.7, 0.2, 0.02) + 1,
+        "fagerec11": draw.ordinal(maturity, 0.8, 0.02, 3, 16, 26, 28, *tail(17, 5, 0.38)) + 1,
+        "meduc": draw.ordinal(maturity, 0.5, 5, 15, 25, 20, 7, 18, 8, 2) + 1,
+        "mar": draw.ordinal(maturity, -0.55, 59, 41) + 1,
         "mbrace": race,
-        "fbrace": np.where(dice.chance(0.92), race, _RACES[dice.pick(*_RACE_WEIGHTS)]),
+        "fbrace": np.where(draw.bernoulli(0.92), race, _RACES[draw.categorical(*_RACE_WEIGHTS)]),
         "lbo_rec": live_births,
-        "tbo_rec": np.minimum(live_births + dice.pick(*tail(1, 5, 0.27)), 8),
+        "tbo_rec": np.minimum(live_births + draw.categorical(*tail(1, 5, 0.27)), 8),
     }
 
 
-def _pregnancy(dice: Dice, parents: Columns) -> Columns:
+def _pregnancy(draw: Variates, parents: Columns) -> Columns:
     has_children = parents["lbo_rec"] > 1
-    hypertension = dice.chance(0.003 * parents["mager9"])
-    multiple = dice.chance(0.035)
+    hypertension = draw.bernoulli(0.003 * parents["mager9"])
+    multiple = draw.bernoulli(0.035)
     return {
         "dob_yy": np.full(len(multiple), 2010),
-        "dob_wk": dice.pick(9, 15, 17, 17, 16, 16, 10) + 1,
-        "bfacil3": dice.chance(0.012) + 1,
-        "sex": dice.chance(0.512),
-        "rf_diab": dice.chance(0.0017 * parents["mager9"]),
+        "dob_wk": draw.categorical(9, 15, 17, 17, 16, 16, 10) + 1,
+        "bfacil3": draw.bernoulli(0.012) + 1,
+        "sex": draw.bernoulli(0.512),
+        "rf_diab": draw.bernoulli(0.0017 * parents["mager9"]),
         "rf_phyp": hypertension,
         "urf_chyper": 2 - hypertension,
-        "rf_ppterm": has_children & dice.chance(0.035),
-        "rf_cesar": has_children & dice.chance(0.22),
-        "dplural": dice.pick_where(multiple, *tail(1, 4, 0.04)) + 1,
-        "gestrec3": 2 - dice.chance(np.where(multiple, 0.6, 0.1)),
+        "rf_ppterm": has_children & draw.bernoulli(0.035),
+        "rf_cesar": has_children & draw.bernoulli(0.22),
+        "dplural": draw.categorical_where(multiple, *tail(1, 4, 0.04)) + 1,
+        "gestrec3": 2 - draw.bernoulli(np.where(multiple, 0.6, 0.1)),
     }
 
 
-def _smoking_and_outcomes(dice: Dice, births: Columns) -> Columns:
+def _smoking_and_outcomes(draw: Variates, births: Columns) -> Columns:
     unmarried, black = births["mar"] == 2, births["mbrace"] == 2
     schooling, age = births["meduc"] - 4.0, births["mager9"] - 4.0
     siblings = np.minimum(births["lbo_rec"], 4) - 1.0
-    smokes = dice.chance(
+    smokes = draw.bernoulli(
         expit(-4.1 + 1.0 * unmarried + 1.0 * (births["mbrace"] == 1) - 0.3 * schooling + 0.25 * siblings)
     )
-    heavy = smokes & dice.chance(0.4)
-    light = dice.pick(*tail(1, 9, 0.9)) + 1
+    heavy = smokes & draw.bernoulli(0.4)
+    light = draw.categorical(*tail(1, 9, 0.9)) + 1
     cigarettes = {
-        name: np.where(heavy, 10 + 5 * dice.pick(*tail(1, 7, 0.5)), light * smokes) for name in CIGARETTES
+        name: np.where(heavy, 10 + 5 * draw.categorical(*tail(1, 7, 0.5)), light * smokes)
+        for name in CIGARETTES
     }
 
     grams = 3330 + 120 * births["sex"] - 160 * black - 90 * unmarried + 25 * schooling + 8 * age
     grams += 20 * siblings + 150 * births["rf_diab"] - 90 * births["rf_phyp"] - 140 * births["rf_ppterm"]
-    grams += PLANTED_GRAMS * heavy - 900 * (births["gestrec3"] == 1) + 440 * dice.trait()
+    grams += PLANTED_GRAMS * heavy - 900 * (births["gestrec3"] == 1) + 440 * draw.latent()
     log_odds = -3.5 + 0.2 * births["sex"] + 0.25 * unmarried + 0.2 * black - 0.05 * schooling
     log_odds += 1.4 * births["rf_diab"] + 0.6 * births["rf_phyp"] + 2.8 * (births["gestrec3"] == 1)
     log_odds += np.log(PLANTED_ODDS_RATIO) * heavy
-    return cigarettes | {"dbwt": grams.round().clip(227, 8165), "ab_nicu": dice.chance(expit(log_odds))}
+    return cigarettes | {"dbwt": grams.round().clip(227, 8165), "ab_nicu": draw.bernoulli(expit(log_odds))}
 
 
-def _hide(dice: Dice, births: Columns) -> Columns:
+def _hide(draw: Variates, births: Columns) -> Columns:
     """Blank what real records leave unstated: mostly the fields that unrevised certificates lack."""
-    revised = dice.chance(0.775)
-    no_father = dice.chance(np.where(births["mar"] == 2, 0.3, 0.01))
-    no_history = ~revised | dice.chance(0.005)
-    no_order = dice.chance(0.007)
+    revised = draw.bernoulli(0.775)
+    no_father = draw.bernoulli(np.where(births["mar"] == 2, 0.3, 0.01))
+    no_history = ~revised | draw.bernoulli(0.005)
+    no_order = draw.bernoulli(0.007)
     hidden = {
-        **dict.fromkeys(CIGARETTES, ~revised | dice.chance(0.17)),
+        **dict.fromkeys(CIGARETTES, ~revised | draw.bernoulli(0.17)),
         **dict.fromkeys(("rf_diab", "rf_phyp", "rf_ppterm", "rf_cesar", "ab_nicu"), no_history),
         **dict.fromkeys(("lbo_rec", "tbo_rec"), no_order),
         "urf_chyper": revised & no_history,
         "mbrace": ~revised,
-        "meduc": ~revised | dice.chance(0.012),
+        "meduc": ~revised | draw.bernoulli(0.012),
         "fagerec11": no_father,
         "fbrace": ~revised | no_father,
-        "bfacil3": dice.chance(0.0001),
-        "gestrec3": dice.chance(0.001),
-        "dbwt": dice.chance(0.001),
+        "bfacil3": draw.bernoulli(0.0001),
+        "gestrec3": draw.bernoulli(0.001),
+        "dbwt": draw.bernoulli(0.001),
     }
     stated = births | {"revision": revised}
     return {

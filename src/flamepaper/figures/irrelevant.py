@@ -49,7 +49,8 @@ def _errors(errors: pd.DataFrame) -> Figure:
     panel.set_yticks(range(len(order)), order)
     panel.set_xscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.4)
     panel.set(
-        xlim=(-_LINEAR_BELOW / 3, 1.5 * scored.rmse.max()), xlabel="RMSE of unit effects (simulated data; one mark a seed)"
+        xlim=(-_LINEAR_BELOW / 3, 1.5 * scored.rmse.max()),
+        xlabel="RMSE of unit effects (simulated data; one mark a seed)",
     )
     panel.xaxis.set_major_formatter("{x:g}")
     panel.grid(axis="y", linewidth=0.3)

@@ -16,6 +16,7 @@ include: "workflow/rules/timing.smk"
 include: "workflow/rules/memory.smk"
 include: "workflow/rules/datasets.smk"
 include: "workflow/rules/defaults.smk"
+include: "workflow/rules/accuracy.smk"
 include: "workflow/rules/claims.smk"
 
 

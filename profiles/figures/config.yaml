@@ -15,5 +15,6 @@ allowed-rules:
   - draw_natality
   - draw_drop_order
   - draw_census
+  - draw_accuracy
   - claims
   - article

@@ -5,7 +5,8 @@ rule run_defaults:
     """Compare rules for C and epsilon on designs whose effects are known."""
     input:
         FRESH,
-        sources("flamepaper/experiments/defaults.py", "flamepaper/generators.py", "flamematch"),
+        code_of("run_defaults"),
+        sources("flamematch"),
     output:
         table=f"{RESULTS}/defaults/study.csv",
         page=captioned(f"{RESULTS}/defaults/study.md", "defaults", "defaults_table"),

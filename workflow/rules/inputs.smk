@@ -1,4 +1,4 @@
-# Functions that name the inputs, outputs and parameters of the synthetic, timing and data-set rules.
+# Functions that name the inputs, outputs and parameters of the rules in the other files.
 
 
 def result_files(name, run=None):
@@ -60,3 +60,8 @@ def dataset_sources(dataset, *others):
         "flamematch",
         *others,
     )
+
+
+def estimator_code(wildcards):
+    file = ACCURACY["methods"][wildcards.method]["estimator"].partition(".")[0]
+    return code_of("score_method", f"accuracy/{file}") + (sources("flamematch") if file == "ours" else [])

@@ -7,17 +7,7 @@ properties:
   seeds: { type: array, minItems: 1, items: { type: integer, minimum: 0 } }
   designs:
     type: object
-    additionalProperties:
-      type: object
-      additionalProperties: false
-      required: [generator]
-      properties:
-        generator: { enum: [irrelevant, decay, tradeoff, binary, acic] }
-        n_units: { type: integer, minimum: 10 }
-        n_irrelevant: { type: integer, minimum: 0 }
-        noise_sd: { $ref: "#/$defs/amount" }
-        decay: { enum: [exponential, power] }
-        number: { type: integer, minimum: 1, maximum: 5 }
+    additionalProperties: { $ref: "#/$defs/design" }
   rules:
     type: object
     additionalProperties:
@@ -34,3 +24,14 @@ properties:
         pe_rise: { $ref: "#/$defs/amount" }
 $defs:
   amount: { type: number, minimum: 0 }
+  design:
+    type: object
+    additionalProperties: false
+    required: [generator]
+    properties:
+      generator: { enum: [irrelevant, decay, tradeoff, binary, acic, ihdp] }
+      n_units: { type: integer, minimum: 10 }
+      n_irrelevant: { type: integer, minimum: 0 }
+      noise_sd: { $ref: "#/$defs/amount" }
+      decay: { enum: [exponential, power] }
+      number: { type: integer, minimum: 1, maximum: 10 }

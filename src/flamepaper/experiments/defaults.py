@@ -1,8 +1,7 @@
 """The study behind flamematch's default C and epsilon: rival rules on designs with known effects."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
@@ -12,56 +11,9 @@ import pandas as pd
 import flamematch
 from flamematch import running
 from flamematch.search.tradeoff import DEFAULT_RULE
+from flamepaper.experiments.known_effects import Case, draw_case
 from flamepaper.experiments.settings import Settings
-from flamepaper.generators import Simulation, decay_design, irrelevant_design, tradeoff_design
 from flamepaper.markdown import markdown_table
-
-
-@dataclass(frozen=True)
-class Case:
-    data: pd.DataFrame
-    true_effect: np.ndarray
-
-
-def cases(design: Settings, seeds: Sequence[int]) -> Iterator[tuple[Case, int]]:
-    """One design's data sets, each with the seed for its holdout split."""
-    settings = {key: value for key, value in design.items() if key != "generator"}
-    if design["generator"] == "acic":
-        yield from ((case, seed) for case in [_acic(**settings)] for seed in seeds)
-        return
-    generator: Any = {
-        "irrelevant": irrelevant_design,
-        "decay": decay_design,
-        "tradeoff": tradeoff_design,
-        "binary": _binary_design,
-    }[design["generator"]]
-    for seed in seeds:
-        simulation = generator(**settings, seed=seed)
-        yield Case(simulation.data, simulation.true_effect), seed
-
-
-def _acic(number: int) -> Case:
-    """Real covariates with simulated treatment and outcomes (Dorie et al. 2019), as causallib ships them."""
-    from causallib.datasets import load_acic16
-
-    covariates, drawn = load_acic16(number, raw=True)
-    outcome = np.where(drawn["z"] == 1, drawn["y1"], drawn["y0"])
-    return Case(
-        covariates.assign(treated=drawn["z"], outcome=outcome), (drawn["mu1"] - drawn["mu0"]).to_numpy()
-    )
-
-
-def _binary_design(n_units: int, seed: int) -> Simulation:
-    """The trade-off design's confounded covariates, with a logistic outcome on the first five."""
-    simulation = tradeoff_design(n_units, seed=seed)
-    data = simulation.data
-    log_odds = data.iloc[:, :5].to_numpy() @ np.array([1, 0.8, 0.6, 0.4, 0.2]) - 2
-    control_risk, treated_risk = (1 / (1 + np.exp(-log_odds - shift)) for shift in (0, 0.5))
-    risk = np.where(data["treated"] == 1, treated_risk, control_risk)
-    events = np.random.default_rng([seed, 1]).random(n_units) < risk
-    return replace(
-        simulation, data=data.assign(outcome=events.astype(int)), true_effect=treated_risk - control_risk
-    )
 
 
 def match_by_rule(case: Case, rule: Settings, seed: int) -> flamematch.Result:
@@ -102,7 +54,8 @@ def run_study(settings: Settings) -> pd.DataFrame:
     runs = pd.DataFrame(
         {"design": design_name, "rule": rule_name} | score(case, match_by_rule(case, rule, seed))
         for design_name, design in settings["designs"].items()
-        for case, seed in cases(design, settings["seeds"])
+        for seed in settings["seeds"]
+        for case in [draw_case(seed=seed, **design)]
         for rule_name, rule in settings["rules"].items()
     )
     errors = dict.fromkeys(("att_error", "adjusted_error", "cate_error", "crude_error"), _root_mean_square)

@@ -1,0 +1,1 @@
+"""`flamematch.estimate` beside its rivals, on data with known effects. It is not part of the paper."""

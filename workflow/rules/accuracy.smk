@@ -43,7 +43,7 @@ rule summarise_accuracy:
 rule draw_accuracy:
     input:
         code_of("draw_accuracy"),
-        table=rules.summarise_accuracy.output.table,
+        table=f"{RESULTS}/accuracy/scores.csv",
     output:
         figure_files("accuracy", "accuracy_error_by_method"),
     log:

@@ -65,7 +65,7 @@ rule time_scaling:
 rule summarise_scaling:
     input:
         code_of("summarise_scaling"),
-        times=rules.time_scaling.output.times,
+        times=f"{RESULTS}/scaling/times.csv",
     output:
         measurements_file("scaling"),
     log:

@@ -25,6 +25,7 @@ rule all:
     input:
         PUBLISHED,
         rules.article.output,
+        rules.accuracy.input if QUICK else [],  # a quick run tries every rule
 
 
 rule figures:

@@ -12,7 +12,9 @@ designs: # each runs on the seeds from 0, as many as `sets`
     sets: 10
   paper:
     label: The paper's design
-    about: Simulated. Irrelevant covariates all but decide the treatment, so the arms barely overlap.
+    about: >-
+      Simulated. Irrelevant covariates all but decide the treatment, so the arms barely overlap. That is hard on
+      BART as one model; with one model an arm, as in the target `irrelevant`, it is far more accurate on this design.
     data: { generator: irrelevant, n_units: 5000 }
     sets: 5
   binary:

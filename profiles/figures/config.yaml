@@ -15,6 +15,5 @@ allowed-rules:
   - draw_natality
   - draw_drop_order
   - draw_census
-  - draw_accuracy
   - claims
   - article

@@ -1,3 +1,5 @@
+# No part of the paper, so a full run leaves it out and it publishes nothing to the article.
+
 ACCURACY = load_experiment("accuracy")
 
 
@@ -43,9 +45,9 @@ rule summarise_accuracy:
 rule draw_accuracy:
     input:
         code_of("draw_accuracy"),
-        table=f"{RESULTS}/accuracy/scores.csv",
+        table=rules.summarise_accuracy.output.table,
     output:
-        figure_files("accuracy", "accuracy_error_by_method"),
+        captioned(f"{RESULTS}/accuracy/errors.png", "accuracy", "accuracy_errors"),
     log:
         f"{LOGS}/accuracy/draw.log",
     conda:
@@ -59,4 +61,6 @@ rule draw_accuracy:
 rule accuracy:
     """flamematch.estimate beside match, BART, econml's causal forest and DR learner, and pymatch."""
     input:
-        publish("accuracy", rules.summarise_accuracy.output, rules.draw_accuracy.output),
+        FRESH,
+        rules.summarise_accuracy.output,
+        rules.draw_accuracy.output,

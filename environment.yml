@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python=3.11
   - openjdk=17 # for Spark
+  - postgresql # for its tests
   - pip
   - pip:
       - --requirement requirements.lock

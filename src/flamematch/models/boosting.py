@@ -13,9 +13,8 @@ LEAST_ROWS, LEAST_ROWS_IN_ARM = 150, 20
 _LEAST_GAIN = 0.01  # of the regression's cross-validated loss; less is not worth the noise that folds bring
 _CHANCE_GAIN = 8  # over the rows: about what stopping at the best round can gain by luck
 _MOST_ROUNDS, _PATIENCE = 600, 15
-_MOST_REPEATED = (
-    600_000  # rounds times rows, up to which other splits are averaged in, so that the seed matters less
-)
+# Rounds times rows, up to which other splits are averaged in, so that the seed matters less.
+_MOST_REPEATED = 600_000
 _SETTINGS = {
     "num_leaves": 6,
     "learning_rate": 0.15,
@@ -33,9 +32,7 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class Trees:
-    boosters: Sequence[
-        Sequence[Any]
-    ]  # [split][fold], each fitted without that fold; none if trees did not help
+    boosters: Sequence[Sequence[Any]]  # [split][fold], fitted without that fold; none if trees did not help
     gains: np.ndarray  # by column: the share of the regression's loss that it removes
 
     def predict(self, matrix: np.ndarray, folds: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +95,8 @@ def boost(
     fitted = [found["cvbooster"].boosters]
     if len(by_round) * len(target) <= _MOST_REPEATED:
         fitted += [
-            [lightgbm.train(settings, data.subset(seen.tolist()), len(by_round)) for seen, _ in s] for s in others
+            [lightgbm.train(settings, data.subset(seen.tolist()), len(by_round)) for seen, _ in s]
+            for s in others
         ]
     # Read back from their text, the boosters let go of the rows and stop at the best round.
     boosters = [

@@ -15,6 +15,7 @@ def need(is_there, reason):
 
 @pytest.fixture(scope="session")
 def postgres_url():
+    need(servers.find_postgres(), "PostgreSQL is not installed")
     with servers.postgres_server() as url:
         yield url
 

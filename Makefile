@@ -27,6 +27,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/snakemake --lint
 
 benchmarks: $(READY)
 	$(BIN)/python benchmarks/speed.py $(ARGS)

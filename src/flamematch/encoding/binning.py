@@ -120,7 +120,7 @@ def quantile_edges(sketch: np.ndarray, bins: int) -> tuple[float, ...]:
     edges = edges[np.isfinite(edges) & (edges >= values[0]) & (edges < values[-1])]
     # Of two edges with no value between them keep the upper, which may close a heavy value's bin.
     below = np.searchsorted(values, edges, side="right")
-    return tuple(edges[below != np.append(below[1:], -1)].tolist())
+    return tuple((edges[below != np.append(below[1:], -1)] + 0.0).tolist())  # adding zero turns -0 into 0
 
 
 def bin_labels(edges: Sequence[float], is_date: bool) -> list[str]:

@@ -29,7 +29,7 @@ from flamematch.encoding.suspects import suspects_among, suspects_in
 from flamematch.errors import InputError, show
 from flamematch.options import Options
 from flamematch.reading.missing_codes import how_missing, how_read, means_missing
-from flamematch.reading.spellings import is_listed
+from flamematch.reading.spellings import is_listed, parse_any
 
 MOST_CATEGORIES = 1_000_000
 # With more distinct values than these, a column of numbers is taken for a measurement and binned.
@@ -207,6 +207,7 @@ class CovariatePlanner:
         is_date = _holds_dates(categories)
         words = [value for value in categories.counts if not (is_date or isinstance(value, int | float))]
         if words and self._requests.get(column.name) is not None:
+            words = [word for word in words if parse_any(str(word)) is None] or words
             way_out = how_missing(self._options.read, column.name, words[:12])
             if column.name in column.sources[0].label_codes:
                 odd = filter(means_missing, words)

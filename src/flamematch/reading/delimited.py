@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from flamematch.errors import InputError
-from flamematch.read_options import ReadOptions
+from flamematch.read_options import ReadOptions, how
 from flamematch.reading import decoding
 from flamematch.reading.layout import Layout, Row, RowNames, find_layout, rows_to_sample, usual_width
 from flamematch.reading.rows import FOOTER_ROWS, text_tables
@@ -52,7 +52,14 @@ class DelimitedFile:
         quoted = head.startswith(b'"') and head.partition(b"\n")[2].startswith(b'"')
         # Unless R quoted the row names, a header one name short may mean an unquoted comma in every row.
         row_names: RowNames = "likely" if self.delimiter != "," else "quoted" if quoted else "doubtful"
-        self.layout: Layout = find_layout(file.name, sample, options, notes, row_names)
+        try:
+            self.layout: Layout = find_layout(file.name, sample, options, notes, row_names)
+        except InputError:
+            if not options.delimiter or (likely := self._guess_delimiter(head)) == self.delimiter:
+                raise
+            raise InputError(
+                f"{file.name} is no table when split at {self.delimiter!r}. Give {how('delimiter', likely)}."
+            ) from None
 
     def _blocks(self, notes: list[str]) -> Iterator[bytes]:
         for block in decoding.utf8_blocks(self.file, self.options, notes, self.faults):

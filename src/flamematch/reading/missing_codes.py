@@ -186,7 +186,7 @@ class Blanker:
             self.note_ends(name, (x for x, code in matched if code is None and isinstance(x, int | float)))
         declared = np.zeros(len(column), bool)
         for code, rows in hits:
-            self.count(name, code, np.count_nonzero(rows))
+            self.count(name, code, int(np.count_nonzero(rows)))
             declared |= rows
         if not declared.any():
             return column

@@ -65,7 +65,8 @@ def accuracy_page(scores: pd.DataFrame, designs: Mapping[str, Any]) -> str:
         "All outcomes are simulated. Errors and lengths are in standard deviations of the outcome. The ATT is held "
         "to the effect on all treated units, matched or not. The error of unit effects is a root mean square over "
         "the treated that have an estimate, averaged over the data sets. Seconds are the median for one data set, "
-        "on one thread, and are a guide only. `snakemake accuracy` writes this page; docs/baselines.md has the method.\n"
+        "on one thread, and are a guide only. `snakemake accuracy` writes this page, and docs/baselines.md has "
+        "the method.\n"
         "\n![Each method's error in the ATT](errors.png)\n"
     )
     for name, rows in scores.groupby("design", sort=False):

@@ -2,6 +2,7 @@
 
 import math
 from decimal import Decimal
+from unittest.mock import create_autospec
 
 import numpy as np
 import pandas as pd
@@ -60,8 +61,7 @@ def test_replacement_with_text_ids_and_missing_values_that_never_match(engine):
 
 
 @on("duckdb", "postgresql", "spark")
-def test_wide_keys_through_every_filter_of_the_sweep(engine, monkeypatch):
-    monkeypatch.setattr(sweep, "_MANY_ROWS", 0 if isinstance(engine, str) else 1_000)
+def test_wide_keys_through_the_sweep_of_a_large_table(engine, monkeypatch):
     for dialect in [Database, *Database.__subclasses__()]:
         monkeypatch.setattr(dialect, "cheap_rows", 0 if isinstance(engine, str) else 150)
     data, holdout = wide_tables()
@@ -75,12 +75,17 @@ def test_wide_keys_through_every_filter_of_the_sweep(engine, monkeypatch):
 
 
 @pytest.mark.parametrize("replace", [False, True])
-@pytest.mark.parametrize(("cheap_rows", "large"), [(10**9, 10**9), (0, 10**9), (0, 0)])
-def test_sweep_counts_each_candidate_as_the_bit_engine_does(monkeypatch, replace, cheap_rows, large):
+@pytest.mark.parametrize(("cheap_rows", "way"), [(10**9, "_grouped"), (0, "_count_by_pairs"), (0, "_merged")])
+def test_sweep_counts_each_candidate_as_the_bit_engine_does(monkeypatch, replace, cheap_rows, way):
     from flamematch.engines.bit.engine import BitEngine
     from flamematch.engines.sql.engine import SqlEngine
 
-    monkeypatch.setattr(sweep, "_MANY_ROWS", large)
+    if way == "_merged":
+        too_many = iter([math.inf])
+        monkeypatch.setattr(sweep, "_MOST_WAYS_UNMERGED", 0)
+        monkeypatch.setattr(sweep.Sweep, "_foreseen_pairs", lambda *_: next(too_many, 0))
+    taken = create_autospec(getattr(sweep.Sweep, way), side_effect=getattr(sweep.Sweep, way))
+    monkeypatch.setattr(sweep.Sweep, way, taken)
     monkeypatch.setattr(Database, "cheap_rows", cheap_rows)
     answers = {SqlEngine: [], BitEngine: []}
 
@@ -106,7 +111,7 @@ def test_sweep_counts_each_candidate_as_the_bit_engine_does(monkeypatch, replace
         replace=replace,
     )
     ours, theirs = (np.concatenate(found) for found in answers.values())
-    assert np.count_nonzero(theirs) > 50
+    assert taken.called and np.count_nonzero(theirs) > 50
     np.testing.assert_array_equal(ours, theirs)
 
 

@@ -111,7 +111,8 @@ class Pool:
             first_group=self._next_group,
             groups=groups,
         )
-        new = NewMatches(*count_new(cells, groups), n_groups)
+        treated, control = count_new(cells, groups)
+        new = NewMatches(treated, control, n_groups)
         if n_groups:
             self.members.append(members := np.empty((2, n_members), np.int32))
             list_members(

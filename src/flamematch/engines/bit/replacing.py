@@ -95,4 +95,4 @@ def merge_cells(
             sizes[place] += sizes[cell]
     for i in range(len(cell_of)):
         cell_of[i] = places[cell_of[i]]
-    return end
+    return int(end)

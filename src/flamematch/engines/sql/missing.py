@@ -56,10 +56,10 @@ def count_codes(
     ]
     found: dict[StoredColumn, dict[Any, str]] = {}
     for column, counts in zip(sought, grouped_by_each(db, relation, n_rows, candidates), strict=True):
-        codes = blanker.codes(column.name)
+        declared = blanker.codes(column.name)
         for value, rows in counts:
             held = float(value) if fields[column].kind == "number" else value
-            code = codes.code_of(held) if column.family == "text" else sought[column].get(held)
+            code = declared.code_of(held) if column.family == "text" else sought[column].get(held)
             if code is not None:
                 found.setdefault(column, {})[held] = code
                 blanker.count(column.name, code, rows)

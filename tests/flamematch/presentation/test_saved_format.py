@@ -19,8 +19,8 @@ from flamematch.saving.flat_files import write_csv
 from flamematch.saving.frames import read_frame, write_frame
 from flamematch.saving.records import write_record
 
-# Simulated data, saved by the first release. Every later one must open it, so never write it anew.
-VERSION_1 = Path(__file__).with_name("simulated_result_v1")
+# Simulated data, saved by the release that began each format. Every later one must open them, so never write them anew.
+VERSION_1, VERSION_2 = (Path(__file__).with_name(f"simulated_result_v{n}") for n in (1, 2))
 
 COLUMNS = pd.DataFrame(
     {
@@ -140,6 +140,18 @@ def test_a_version_1_folder_still_gives_what_it_was_saved_with():
     for name in ("sex", "seen", "mixed", "count", "flag", "group"):
         assert table[name].astype(str).tolist() == written[name].astype(str).tolist()
     assert table["sex"].cat.categories.tolist() == ["male", "female"]
+
+
+@pytest.mark.parametrize(("study", "estimands"), [("survey", ["att", "ate", "atc"]), ("instrument", ["late"])])
+def test_a_version_2_folder_still_gives_what_it_was_saved_with(study, estimands):
+    folder = VERSION_2 / study
+    result, saved = flamematch.load(folder), json.loads((folder / "summary.json").read_bytes())
+    for estimand in estimands:
+        for figure in ("estimate", "std_error", "ci_low"):
+            assert getattr(result.effect(estimand), figure) == pytest.approx(saved[estimand][figure])
+    np.testing.assert_allclose(result.units["cate"], pd.read_csv(folder / "units.csv")["cate"])
+    table, written = result.matched_data(), pd.read_csv(folder / "matched.csv")
+    np.testing.assert_allclose(table[["y", "group", "weight"]], written[["y", "group", "weight"]])
 
 
 def test_the_record_grows_in_line_with_the_levels_not_their_square():

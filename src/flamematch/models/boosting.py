@@ -12,6 +12,8 @@ from flamematch.models.training import FOLDS, Training
 LEAST_ROWS, LEAST_ROWS_IN_ARM = 150, 20
 _LEAST_GAIN = 0.01  # of the regression's cross-validated loss; less is not worth the noise that folds bring
 _CHANCE_GAIN = 8  # over the rows: about what stopping at the best round can gain by luck
+# The last rounds of the propensity gain next to nothing, and reshuffle the strata from seed to seed.
+_SLACK = _LEAST_GAIN / 2
 _MOST_ROUNDS, _PATIENCE = 600, 15
 # Rounds times rows, up to which other splits are averaged in, so that the seed matters less.
 _MOST_REPEATED = 600_000
@@ -92,15 +94,16 @@ def boost(
     gain = 1 - by_round[-1] / before if before else 0
     if not gain > max(_LEAST_GAIN, _CHANCE_GAIN / _independent_rows(training, errors)):
         return no_trees(matrix.shape[1])
+    slack = _SLACK * before * (objective == "binary")
+    rounds = int(np.argmax(np.array(by_round) <= by_round[-1] + slack)) + 1
     fitted = [found["cvbooster"].boosters]
-    if len(by_round) * len(target) <= _MOST_REPEATED:
+    if rounds * len(target) <= _MOST_REPEATED:
         fitted += [
-            [lightgbm.train(settings, data.subset(seen.tolist()), len(by_round)) for seen, _ in s]
-            for s in others
+            [lightgbm.train(settings, data.subset(seen.tolist()), rounds) for seen, _ in s] for s in others
         ]
-    # Read back from their text, the boosters let go of the rows and stop at the best round.
+    # Read back from their text, the boosters let go of the rows and stop at that round.
     boosters = [
-        [lightgbm.Booster(model_str=booster.model_to_string()) for booster in some] for some in fitted
+        [lightgbm.Booster(model_str=booster.model_to_string(rounds)) for booster in some] for some in fitted
     ]
     gains = sum(booster.feature_importance("gain") for booster in boosters[0])
     return Trees(boosters, gain * gains / np.sum(gains))

@@ -142,7 +142,9 @@ def test_a_version_1_folder_still_gives_what_it_was_saved_with():
     assert table["sex"].cat.categories.tolist() == ["male", "female"]
 
 
-@pytest.mark.parametrize(("study", "estimands"), [("survey", ["att", "ate", "atc"]), ("instrument", ["late"])])
+@pytest.mark.parametrize(
+    ("study", "estimands"), [("survey", ["att", "ate", "atc"]), ("instrument", ["late"])]
+)
 def test_a_version_2_folder_still_gives_what_it_was_saved_with(study, estimands):
     folder = VERSION_2 / study
     result, saved = flamematch.load(folder), json.loads((folder / "summary.json").read_bytes())

@@ -20,9 +20,9 @@ def _weights(sample: MatchedSample) -> dict[str, Term]:
 @once
 def category_totals(sample: MatchedSample) -> dict[str, list[np.ndarray]]:
     """For "before" matching and for each estimand: by covariate, the weight of the units in each [code, arm]."""
-    keys = [(code(j) * 2 + IS_TREATED, 2 * c.size) for j, c in enumerate(sample.record.plan.covariates)]
-    totals = sample.weighted_units.totals_by_each(list(_weights(sample).values()), keys)
-    found = {name: [sums[:, k].reshape(-1, 2) for sums in totals] for k, name in enumerate(_WEIGHTS)}
+    keys = [(code(j), c.size) for j, c in enumerate(sample.record.plan.covariates)]
+    totals = sample.weighted_units.totals_by_each(list(_weights(sample).values()), keys, IS_TREATED)
+    found = {name: [sums[:, :, k] for sums in totals] for k, name in enumerate(_WEIGHTS)}
     return found | {"ate": [att + atc for att, atc in zip(found["att"], found["atc"], strict=True)]}
 
 

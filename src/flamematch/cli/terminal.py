@@ -1,5 +1,7 @@
 """How the command behaves as a process: its streams, its failures and exit codes, and Ctrl-C."""
 
+import atexit
+import gc
 import io
 import os
 import re
@@ -29,6 +31,7 @@ class Program(click.Group):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
         settings["standalone_mode"] = False
+        atexit.register(gc.freeze)  # or the exit spends half a second collecting what the libraries hold
         try:
             with _stopping_promptly():
                 sys.exit(super().main(*args, **settings))

@@ -111,8 +111,10 @@ class Relation(Protocol):
     def totals(self, terms: Mapping[Name, Term], by: Mapping[str, Term]) -> pd.DataFrame:
         """The sums come out: a row for each value of some whole-number terms, in order, and then a column a term."""
 
-    def totals_by_each(self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]]) -> list[np.ndarray]:
-        """`totals` by many keys, one at a time. Each counts from 0 to below its size, and gives [value, term]."""
+    def totals_by_each(
+        self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]], flag: Term
+    ) -> list[np.ndarray]:
+        """`totals` by a flag and each of many keys, which count from 0 to below a size: [value, flag, term]."""
 
     def chunks(self, columns: Mapping[Name, Term]) -> Iterator[pd.DataFrame]:
         """The rows come out, in order, as one frame or more of bounded size. Units are under their labels."""

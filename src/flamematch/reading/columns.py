@@ -112,8 +112,9 @@ def _single_digits(text: pa.Array) -> np.ndarray | None:
 
 
 def _try_cast(text: pa.Array, target: pa.DataType) -> pa.Array | None:
+    """Single digits stay bytes, since learning a type has no use for them."""
     if (digits := _single_digits(text)) is not None:
-        return pa.array(digits).cast(target)
+        return pa.array(digits)
     try:
         text[:_GLANCE].cast(target)
         return text.cast(target)

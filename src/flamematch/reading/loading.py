@@ -1,6 +1,7 @@
 """Load any source but a pandas frame as typed Arrow tables, for reading whole and for streaming alike."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -26,6 +27,7 @@ from flamematch.reading.value_labels import Labeller
 from flamematch.reading.workbooks import Sheet
 
 _CELLS_PER_BATCH = 1 << 22
+_LEAST_ROWS_TO_SHARE = 20_000
 _INT64_DIGITS, _DOUBLE_DIGITS = 18, 15
 _MOST_DAYS = 100_000_000
 
@@ -119,6 +121,16 @@ def _align(headers: Sequence[tuple[str, Sequence[str]]], used: UsedColumns) -> l
     return aligned
 
 
+def _by_column(
+    work: Callable[..., Any], columns: Iterable[TextColumn], texts: Sequence[pa.Array]
+) -> list[Any]:
+    """Arrow's casts are free of the GIL, so long columns share its number of threads."""
+    if not texts or len(texts[0]) < _LEAST_ROWS_TO_SHARE:
+        return list(map(work, columns, texts))
+    with ThreadPoolExecutor(pa.cpu_count()) as threads:
+        return list(threads.map(work, columns, texts))
+
+
 class _TextFiles:
     """Delimited files or sheets, with the same columns."""
 
@@ -160,8 +172,9 @@ class _TextFiles:
 
         def read(names: Sequence[str]) -> Iterator[pa.Table]:
             for part in (held.pop(0) for _ in range(len(held))) if in_memory else self._parts(names, []):
-                typed = {name: kept[name].convert(blanker.spelled(name, part[name])) for name in names}
-                yield pa.table({name: blanker.array(name, column) for name, column in typed.items()})
+                texts = [blanker.spelled(name, part[name]) for name in names]
+                typed = _by_column(TextColumn.convert, map(kept.__getitem__, names), texts)
+                yield pa.table({n: blanker.array(n, column) for n, column in zip(names, typed, strict=True)})
 
         schema = pa.schema({name: column.type for name, column in kept.items()})
         return Loaded(schema, read, [name for name in self._names if name not in empty], blanker, notes)
@@ -172,8 +185,7 @@ class _TextFiles:
         columns = {name: TextColumn(name, self._options) for name in names}
         any_rows = False
         for part in self._parts(names, notes):
-            for name, column in columns.items():
-                column.add(part[name])
+            _by_column(TextColumn.add, columns.values(), [part[name] for name in columns])
             any_rows = True
             if held is not None:
                 held.append(part)

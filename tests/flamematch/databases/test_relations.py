@@ -7,6 +7,7 @@ from studies import clinic
 
 import flamematch
 from flamematch.core.terms import GROUP, LEVEL, ONE, OUTCOME, TREATED, code, column, measurement
+from flamematch.engines.bit.relation import MemoryRelation
 
 
 @on("bit", "duckdb", "postgresql", "spark")
@@ -33,8 +34,18 @@ def test_terms_are_summed_joined_and_read_as_pandas_would(engine):
         np.testing.assert_allclose(
             found, expected.groupby([rows["level"], rows["t"]]).sum().reset_index().astype(float)
         )
-        by_site, by_arm = joined.totals_by_each(list(terms.values()), [(code(0), 4), (TREATED, 2)])
-        np.testing.assert_allclose(
-            by_site, expected.groupby(rows["site"]).sum().reindex(range(4), fill_value=0)
-        )
-        np.testing.assert_allclose(by_arm, expected.groupby(rows["t"]).sum())
+        (by_site,) = joined.totals_by_each(list(terms.values()), [(code(0), 4)], TREATED)
+        cells = expected.groupby(2 * rows["site"] + rows["t"]).sum().reindex(range(8), fill_value=0)
+        np.testing.assert_allclose(by_site.reshape(8, -1), cells)
+
+
+def test_keys_that_are_summed_over_jointly_give_their_own_totals():
+    rng, sizes = np.random.default_rng(0), [2, 3, 5, 900, *[1] * 70, 4, 7]
+    columns = {f"x{j}": rng.integers(size, size=20_000) for j, size in enumerate(sizes)}
+    columns |= {"treated": rng.integers(2, size=20_000), "outcome": rng.normal(size=20_000)}
+    keys = [(code(j), size) for j, size in enumerate(sizes)]
+    found = MemoryRelation(20_000, columns.get).totals_by_each([OUTCOME], keys, TREATED)
+    for j, size in enumerate(sizes):
+        expected = np.zeros((size, 2, 1))
+        np.add.at(expected, (columns[f"x{j}"], columns["treated"], 0), columns["outcome"])
+        np.testing.assert_allclose(found[j], expected)

@@ -1,5 +1,6 @@
 """Sums of terms by a key, in NumPy."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ import pandas as pd
 from flamematch.core.protocols import Name
 from flamematch.core.terms import Term
 
+_MOST_JOINT_CELLS = 4_096  # so that their sums stay in cache
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda a, b: np.add(a, b, dtype=float),
     "-": lambda a, b: np.subtract(a, b, dtype=float),
@@ -72,11 +74,25 @@ class MemoryRelation:
         sums = {name: _sums(cells, next(values), size)[used] for name in terms}
         return {name: key[example[used]] for name, key in keys.items()} | sums
 
-    def totals_by_each(self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]]) -> list[np.ndarray]:
-        values = self._evaluate([*terms, *(key for key, _ in keys)])
+    def totals_by_each(
+        self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]], flag: Term
+    ) -> list[np.ndarray]:
+        """A few keys at a time are summed over jointly, and each then takes its margin of that small table."""
+        values = self._evaluate([*terms, flag, *(key for key, _ in keys)])
         summed = [next(values).astype(float, copy=False) for _ in terms]
-        cells = zip((key.astype(np.intp, copy=False) for key in values), keys, strict=True)
-        return [np.column_stack([_sums(key, term, size) for term in summed]) for key, (_, size) in cells]
+        flags, found = next(values).astype(np.int32), []
+        for sizes in _runs([size for _, size in keys], min(self.n_rows // 64, _MOST_JOINT_CELLS)):
+            cells = flags.copy()
+            for size in sizes:
+                cells *= size
+                cells += next(values).astype(np.int32)
+            places, shape = cells.astype(np.intp), (2, *sizes, len(terms))
+            joint = np.column_stack([_sums(places, term, 2 * math.prod(sizes)) for term in summed]).reshape(
+                shape
+            )
+            axes = set(range(1, len(sizes) + 1))
+            found += [joint.sum(tuple(axes - {axis})).swapaxes(0, 1) for axis in sorted(axes)]
+        return found
 
     def chunks(self, columns: Mapping[Name, Term]) -> Iterator[pd.DataFrame]:
         rows = slice(None) if self.order is None else self.order()
@@ -124,6 +140,16 @@ def _cells(keys: Iterable[np.ndarray], n_rows: int) -> tuple[np.ndarray, int]:
             distinct, cells = np.unique(cells, return_inverse=True)
             size = len(distinct)
     return cells, size
+
+
+def _runs(sizes: Sequence[int], most: int) -> list[list[int]]:
+    """The sizes in order, in runs of at most twelve whose product is within `most`, or alone."""
+    runs: list[list[int]] = []
+    for size in sizes:
+        if not runs or len(runs[-1]) == 12 or math.prod(runs[-1]) * size > most:
+            runs.append([])
+        runs[-1].append(size)
+    return runs
 
 
 def _sums(cells: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

@@ -70,20 +70,23 @@ class SqlRelation:
                 found[name] = frame[aliases[i]].to_numpy(np.int64 if i < len(by) else float)
         return pd.DataFrame(found)
 
-    def totals_by_each(self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]]) -> list[np.ndarray]:
+    def totals_by_each(
+        self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]], flag: Term
+    ) -> list[np.ndarray]:
         db, names = self.db, [f"f{i}" for i in range(len(terms))]
         with self.compiled(terms) as (summed, source):  # joined once, and then scanned for each key
             table = db.create("terms", f"SELECT *, {aliased(map(db.as_double, summed), names)} FROM {source}")
         try:
-            with replace(self, source=table).compiled(key.whole() for key, _ in keys) as (each, source):
+            cells = ((key * 2 + flag).whole() for key, _ in keys)
+            with replace(self, source=table).compiled(cells) as (each, source):
                 sums = ", ".join(f"coalesce(sum({name}), 0)" for name in names)
                 counted = grouped_by_each(db, source, self.n_rows, each, sums, names)
         finally:
             db.drop(table)
-        found = [np.zeros((size, len(terms))) for _, size in keys]
+        found = [np.zeros((2 * size, len(terms))) for _, size in keys]
         for totals, rows in zip(found, counted, strict=True):
             totals[[row[0] for row in rows]] = [row[1:] for row in rows]
-        return found
+        return [totals.reshape(-1, 2, len(terms)) for totals in found]
 
     def chunks(self, columns: Mapping[Name, Term]) -> Iterator[pd.DataFrame]:
         db, order = self.db, [self.columns[name] for name in self.order]

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from flamematch.nuisance.capacity import capacity_for
-from flamematch.nuisance.training import Training, draw_folds
+from flamematch.nuisance.training import Training, draw_folds, number_of_folds
 
 
 def training_of(matrix, treated, outcome, categories=(), clusters=None):
@@ -18,7 +17,7 @@ def training_of(matrix, treated, outcome, categories=(), clusters=None):
         clusters=clusters,
         folds=draw_folds(treated, clusters, 0),
         regression_rows=np.arange(n_rows),
-        capacity=capacity_for(n_rows),
+        n_folds=number_of_folds(n_rows),
         seed=0,
     )
 

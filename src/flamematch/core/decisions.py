@@ -5,6 +5,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from flamematch.core.trees import HOW_TO_GET_OPENMP
+
 
 class Rule(NamedTuple):
     """One question that a run may ask of its data.
@@ -144,9 +146,7 @@ RULES = {
         "Is LightGBM missing?",
         "none",
         "LightGBM could not be loaded, so any trees are scikit-learn's.",
-        note="The numbers differ a little from those of a machine that has it. To use it, install the OpenMP runtime: "
-        "`brew install libomp` on macOS, the package libgomp1 or libgomp on Linux, or the Visual C++ Redistributable "
-        "on Windows.",
+        note=f"The numbers differ a little from those of a machine that has it. To use it, {HOW_TO_GET_OPENMP}.",
     ),
     "outcome_trees": Rule(
         "Do boosted trees improve the outcome model?",
@@ -238,9 +238,7 @@ class Decision:
     statistic: float
     threshold: float
     is_taken: bool
-    columns: tuple[
-        Hashable, ...
-    ] = ()  # those that it concerns; the models give the places of predictors here
+    columns: tuple[Hashable, ...] = ()  # those that it concerns, which the models give as predictors' places
 
     def sentence(self, columns: str) -> str:
         """Return what was done, with these words for the columns."""

@@ -23,11 +23,10 @@ from flamematch.nuisance.missing import missing_bias
 from flamematch.nuisance.predictors import choose_predictors, predictor_matrix
 from flamematch.nuisance.repeats import find_crossed_copies, find_repeats, share_repeated
 from flamematch.nuisance.rows import arm_sizes, draw_rows, in_fixed_order
+from flamematch.nuisance.training import Rows
 
 MIN_CHECKED_ROWS = 2_000
-CHECKED_PER_ROOT_ROW = (
-    15  # a sample of 15 sqrt(n) rows holds about 100 pairs from a table in which all rows repeat
-)
+CHECKED_PER_ROOT_ROW = 15  # 15 sqrt(n) rows hold about 100 pairs from a table in which all rows repeat
 MAX_REGRESSORS = 200  # those most correlated with the outcome
 MAX_REBUILDING = 8  # covariates that are tried together
 MAX_UNEXPLAINED = 0.001  # of a rebuilt outcome's variance, which leaves room for rounding in the file
@@ -42,13 +41,11 @@ class Findings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _Rows(Rows):
+    """Here a category has more than two values, in no order."""
+
     frame: pd.DataFrame
-    matrix: np.ndarray  # a column for each predictor
     owners: np.ndarray  # by predictor: its covariate
-    is_category: np.ndarray  # by predictor: it has more than two values, in no order
-    treated: np.ndarray
-    outcome: np.ndarray
 
 
 def checking_rate(n_rows: int) -> float:
@@ -111,25 +108,26 @@ def _linear_parts(rows: _Rows) -> np.ndarray:
     """Return, by predictor, the size of its standardised coefficient in a regression of the outcome, or 0."""
     spreads = np.zeros(len(rows.owners))
     numbers = np.flatnonzero(~rows.is_category)
-    x = _standardised(np.column_stack([rows.matrix[:, numbers], rows.treated, rows.outcome]))
-    y = x[:, -1]
-    strongest = np.argsort(-np.abs(y @ x[:, :-2]), kind="stable")[: min(MAX_REGRESSORS, len(y) // 3)]
-    x = x[:, [*strongest, -2]]
-    coefficients = np.linalg.solve(x.T @ x + 1e-6 * np.eye(x.shape[1]), y @ x)
+    every = _standardised(np.vstack([rows.outcome, rows.treated, rows.matrix.T[numbers]]))
+    y = every[0]
+    strongest = np.argsort(-np.abs(every[2:] @ y), kind="stable")[: min(MAX_REGRESSORS, len(y) // 3)]
+    x = every[[*(strongest + 2), 1]]
+    coefficients = np.linalg.solve(x @ x.T + 1e-6 * np.eye(len(x)), x @ y)
     spreads[numbers[strongest]] = np.abs(coefficients[:-1])
     return spreads
 
 
 def _standardised(x: np.ndarray) -> np.ndarray:
-    """Return columns of mean 0 and variance 1, in which a value that is not finite is 0."""
-    is_known = np.isfinite(x)
-    x = np.where(is_known, x, 0)
-    x /= np.maximum(np.abs(x).max(axis=0), 1e-300)  # so that no square overflows
-    n_known = np.maximum(is_known.sum(axis=0), 1)
-    x -= x.sum(axis=0) / n_known
-    x *= is_known
-    spreads = np.sqrt(np.einsum("nk,nk->k", x, x) / n_known)
-    return x / np.where(spreads > 1e-13, spreads, np.inf)
+    """Give each row of x a mean of 0 and a variance of 1, in place. A value that is not finite becomes 0."""
+    is_unknown = ~np.isfinite(x)
+    x[is_unknown] = 0
+    x *= 1 / np.maximum(np.abs(x).max(axis=1, keepdims=True), 1e-300)  # so that no square overflows
+    n_known = np.maximum(x.shape[1] - np.count_nonzero(is_unknown, axis=1), 1)
+    x -= (x.sum(axis=1) / n_known)[:, None]
+    x[is_unknown] = 0
+    spreads = np.sqrt(np.vecdot(x, x) / n_known)
+    x *= 1 / np.where(spreads > 1e-13, spreads, np.inf)[:, None]
+    return x
 
 
 def _rebuilt_outcome(rows: _Rows, plan: Plan, spreads: np.ndarray) -> tuple[Decision, str]:
@@ -164,8 +162,8 @@ def _rebuilds(x: np.ndarray, y: np.ndarray, treated: np.ndarray) -> tuple[float,
     is_complete = np.isfinite(x).all(axis=1)
     if x.shape[1] == 0 or is_complete.sum() < max(MIN_ROWS_TO_REBUILD, len(y) / 2):
         return 1.0, False
-    every = _standardised(np.column_stack([y, treated, x])[is_complete])
-    both, x = every[:, :2], every[:, 2:]
+    every = _standardised(np.vstack([y, treated, x.T]).compress(is_complete, axis=1))
+    both, x = every[:2].T, every[2:].T
     if not both[:, 0].any():
         return 1.0, False
     of_outcome, of_treatment = (both - x @ np.linalg.lstsq(x.T @ x, x.T @ both)[0]).T
@@ -189,9 +187,8 @@ def _repeated_rows(rows: _Rows, plan: Plan, rate: float) -> tuple[Decision, str]
             "narrow. If they are visits of one person or members of one group, name that column as `cluster`. If they "
             "are stacked imputations, run each table and `pool` the results. If a join copied them, remove the copies."
         )
-    return Decision(
-        "repeated_rows", share_repeated(units), tuning.MIN_REPEATED_SHARE * rate, units is not None
-    ), message
+    min_share = tuning.MIN_REPEATED_SHARE * rate
+    return Decision("repeated_rows", share_repeated(units), min_share, units is not None), message
 
 
 def _propensity(frame: pd.DataFrame, plan: Plan) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The one way in to the models: `fit(rows, recipe)` gives predictions, importance and decisions."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -17,9 +17,9 @@ from flamematch.core.trees import load_lightgbm
 from flamematch.core.workers import one_blas_thread
 from flamematch.nuisance import tuning
 from flamematch.nuisance.basis import in_batches
-from flamematch.nuisance.factors.choice import cluster_confounding
+from flamematch.nuisance.factors.choice import confounding_clusters
 from flamematch.nuisance.learners.boosting import too_small_for_trees
-from flamematch.nuisance.outcome.model import FittedOutcome, fit_outcome_model
+from flamematch.nuisance.outcome.model import FittedOutcome, Predictions, fit_outcome_model
 from flamematch.nuisance.outcome.unit_effects import fit_unit_effects
 from flamematch.nuisance.outcome.user_model import fit_user_model
 from flamematch.nuisance.predicting import Predict
@@ -49,9 +49,7 @@ class Recipe:
     seed: int
     threads: int = 1
     model: ModelName | Regressor | None = None  # the user's outcome model, in place of ours
-    with_propensity: bool = (
-        True  # without it there is still the logistic regression, which the outcome model uses
-    )
+    with_propensity: bool = True  # the logistic regression, which the outcome model uses, is always fitted
 
 
 class ModelErrors(NamedTuple):
@@ -106,7 +104,7 @@ def propensity_scores(rows: pd.DataFrame, recipe: Recipe) -> np.ndarray:
     """Return each row's cross-fitted probability of treatment among these rows, with no model of the outcome."""
     with one_blas_thread():
         _, training, _, roles, linear, *_ = _set_up(rows, recipe)
-        return expit(fit_propensity_model(training, roles.blocks, roles.factors, linear).cross_fitted)
+        return expit(fit_propensity_model(training, roles, linear).cross_fitted)
 
 
 def linear_propensity_scores(rows: pd.DataFrame, plan: Plan) -> np.ndarray:
@@ -159,9 +157,8 @@ def _cluster_columns(plan: Plan, predictors: Sequence[Predictor]) -> list[int]:
     if "cluster" not in plan.design:
         return []
     name = plan.design["cluster"].name
-    return [k for k, p in enumerate(predictors) if plan.covariates[p.owner].name == name and p.cycle is None][
-        -1:
-    ]
+    own = [k for k, p in enumerate(predictors) if plan.covariates[p.owner].name == name and p.cycle is None]
+    return own[-1:]
 
 
 def _fit_both(
@@ -178,7 +175,7 @@ def _fit_both(
     if not recipe.with_propensity:
         return fit_outcome_model(training, roles, linear, surface, is_whole), None
     with ThreadPoolExecutor(min(recipe.threads, 2)) as pool:
-        propensity = pool.submit(fit_propensity_model, training, roles.blocks, roles.factors, linear)
+        propensity = pool.submit(fit_propensity_model, training, roles, linear)
         outcome = pool.submit(fit_outcome_model, training, roles, linear, surface, is_whole)
     return outcome.result(), propensity.result()
 
@@ -191,13 +188,14 @@ def _finished(
     propensity: PropensityFit | None,
 ) -> Fit:
     plan = recipe.plan
-    predictors, training, scale, _, linear, *_ = setup
+    predictors, training, scale, roles, linear, *_ = setup
     owners = np.array([predictor.owner for predictor in predictors])
     importance = np.bincount(owners, outcome.importance, len(plan.covariates))
     if not scale.spread:
         importance[:] = 0
     is_relevant = importance > _chance_importance(training, outcome)
-    residuals = training.outcome - of_own_arm(outcome.predictions.by_arm, training.treated)
+    model, standardised, _ = outcome.surface
+    residuals = training.residuals(standardised.by_arm)
     decisions = [*setup.decisions, *linear.decisions, *outcome.decisions]
     if not plan.outcome.is_binary:  # a risk is bounded, and so is its variance
         unexplained = np.average(residuals**2, weights=training.weights)
@@ -205,17 +203,20 @@ def _finished(
     if taken(decisions, "extrapolation"):
         scale = scale.with_room_to_extrapolate()
 
-    predict = Predict(predictors, scale, outcome.model)
+    predict = Predict(predictors, scale, model)
     log_odds = for_strata = linear.left_out
     set_aside: list[int] = []
     if propensity is not None:
-        narrower, set_aside = _without_instruments(propensity, setup, is_relevant, plan.exact)
+        is_needed = is_relevant[owners] | np.isin(owners, plan.exact)
+        narrower = without_instruments(propensity, training, roles, is_needed)
+        before, after = ({int(owners[k]) for k in some.model.predictors} for some in (propensity, narrower))
+        set_aside = sorted(before - after)
         log_odds, for_strata = narrower.cross_fitted, narrower.for_strata
-        effects = fit_unit_effects(training, scale.bounded(outcome.predictions.by_arm), expit(log_odds))
+        effects = fit_unit_effects(training, scale.bounded(standardised.by_arm), expit(log_odds))
         predict = replace(predict, propensity_model=narrower.model, unit_effects=effects)
         decisions += [*narrower.decisions, effects.vary]
     if "cluster" in plan.design and taken(decisions, "sampled"):
-        predict = replace(predict, cluster_shifts=_cluster_shifts(training, outcome, predict, log_odds))
+        predict = replace(predict, cluster_shifts=_cluster_shifts(training, standardised, predict, log_odds))
 
     treatment_residuals = training.treated - expit(log_odds)
     df_correction = _df_correction(training, outcome)
@@ -223,11 +224,11 @@ def _finished(
         df_correction *= training.design_effect(training.weights * treatment_residuals * residuals)
     decisions = [_with_names(decision, plan, owners) for decision in decisions]
     if "cluster" in plan.design and not setup.cluster_columns and scale.spread:
-        decisions += _confounding_clusters(
-            plan, cluster_confounding(training, residuals, treatment_residuals)
+        decisions += confounding_clusters(
+            plan.design["cluster"].name, training, residuals, treatment_residuals
         )
 
-    predictions = predict.table(rows, outcome.predictions, log_odds, for_strata)
+    predictions = predict.table(rows, standardised, log_odds, for_strata)
     return Fit(
         predictions=predictions,
         predict=predict,
@@ -236,35 +237,16 @@ def _finished(
         decisions=in_order(decisions),
         errors=_model_errors(rows, predictions, setup, outcome, log_odds),
         set_aside=set_aside,
-        fixed_effects=[predictors[factor.column] for factor in outcome.chosen.fixed],
+        fixed_effects=[predictors[factor.column] for factor in outcome.fixed],
         df_correction=df_correction,
         design_effect=len(rows) / training.weights.sum(),
     )
 
 
-def _without_instruments(
-    propensity: PropensityFit, setup: _Setup, is_relevant: np.ndarray, exact: Sequence[int]
-) -> tuple[PropensityFit, list[int]]:
-    """Return the propensity model without any instrument-like covariates, and those covariates."""
-    owners = np.array([predictor.owner for predictor in setup.predictors])
-    is_needed = is_relevant[owners] | np.isin(owners, exact)
-    roles = setup.roles
-    narrower = without_instruments(propensity, setup.training, roles.blocks, roles.factors, is_needed)
-    before, after = ({int(owners[k]) for k in fitted.model.predictors} for fitted in (propensity, narrower))
-    return narrower, sorted(before - after)
-
-
-def _confounding_clusters(plan: Plan, z: float | None) -> list[Decision]:
-    if z is None:
-        return []
-    return [above("confounding_clusters", z, tuning.CONFOUNDING_CLUSTER_Z, [plan.design["cluster"].name])]
-
-
 def _with_names(decision: Decision, plan: Plan, owners: np.ndarray) -> Decision:
     """Return the decision with the covariates' names in place of their predictors' places."""
     positions = np.unique(owners[np.array(decision.columns, np.intp)])
-    names: list[Hashable] = [plan.covariates[j].name for j in positions]
-    return replace(decision, columns=tuple(names))
+    return replace(decision, columns=tuple(plan.covariates[j].name for j in positions))
 
 
 def _chance_importance(training: Training, outcome: FittedOutcome) -> float:
@@ -292,10 +274,10 @@ def _model_errors(
         treated=treated,
         regression_rows=setup.training.regression_rows,
         error_roots=outcome.error_roots * spread,
-        changes=None if outcome.changes is None else outcome.changes * spread,
+        changes=None if outcome.surface.changes is None else outcome.surface.changes * spread,
         residuals=rows["outcome"].to_numpy(float) - of_own_arm(predicted, treated),
         # A clustered variance already allows for what a cluster's rows share.
-        categories=[f.codes for f in outcome.chosen.fixed if f.column not in setup.cluster_columns],
+        categories=[f.codes for f in outcome.fixed if f.column not in setup.cluster_columns],
         noise=outcome.noise * spread**2,
         has_clusters=setup.training.clusters is not None,
         log_odds=log_odds,
@@ -303,12 +285,12 @@ def _model_errors(
 
 
 def _cluster_shifts(
-    training: Training, outcome: FittedOutcome, predict: Predict, log_odds: np.ndarray
+    training: Training, cross_fitted: Predictions, predict: Predict, log_odds: np.ndarray
 ) -> pd.DataFrame:
     """Return, by cluster, the mean of its rows' cross-fitted predictions less those that have seen it."""
-    seen_outcomes = in_batches(lambda matrix: outcome.model.predict(matrix).by_arm, training.matrix)
+    seen_outcomes = in_batches(lambda matrix: predict.outcome_model(matrix).by_arm, training.matrix)
     seen_log_odds = log_odds
     if predict.propensity_model is not None:
         seen_log_odds = in_batches(predict.propensity_model.predict, training.matrix)
-    shifts = np.vstack([outcome.predictions.by_arm - seen_outcomes, log_odds - seen_log_odds])
+    shifts = np.vstack([cross_fitted.by_arm - seen_outcomes, log_odds - seen_log_odds])
     return pd.DataFrame(shifts.T).groupby(training.clusters).mean()

@@ -40,18 +40,16 @@ def resampled_costs(ridges: Sequence[Ridge], widths: np.ndarray, seed: int) -> n
         for width in np.unique(widths[widths > 0]):
             places = starts[widths == width, None] + np.arange(width)
             blocks = np.linalg.inv(ridge.inverse[places[:, :, None], places[:, None]])
-            costs[widths == width] += (coefficients[places] * (blocks @ coefficients[places])).sum(
-                axis=1
-            ) / ridge.n
+            own = coefficients[places]
+            costs[widths == width] += (own * (blocks @ own)).sum(axis=1) / ridge.n
     return costs
 
 
 def rank(costs: np.ndarray, resampled: np.ndarray) -> Ranking:
     """Return the ranking by `costs`. In each resample, they move as those of `resampled_costs` do."""
     moved = costs[:, None] + resampled - resampled[:, :1]
-    relative = (moved / (np.abs(moved).max() or 1)).round(
-        9
-    )  # so that rounding does not choose between equals
+    # It is rounded, so that rounding errors do not choose between equals.
+    relative = (moved / (np.abs(moved).max() or 1)).round(9)
     ranks = np.argsort(np.argsort(-relative, axis=0, kind="stable"), axis=0) + 1
     low, high = np.quantile(ranks, _RANGE, axis=1, method="nearest")
     own = ranks[:, 0]

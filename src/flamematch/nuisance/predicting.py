@@ -32,7 +32,7 @@ class Predict:
 
     def __call__(self, rows: pd.DataFrame) -> pd.DataFrame:
         matrix = predictor_matrix(self.predictors, rows)
-        predictions = self.outcome_model.predict(matrix)
+        predictions = self.outcome_model(matrix)
         log_odds = (
             np.zeros(len(rows)) if self.propensity_model is None else self.propensity_model.predict(matrix)
         )

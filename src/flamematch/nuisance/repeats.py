@@ -5,30 +5,14 @@ set of rows that agree on a key and nearly always on the treatment too, far more
 """
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from flamematch.nuisance import tuning
+from flamematch.nuisance.training import Rows
 
 _MAX_PEEKED = 10_000  # rows that show whether a column has many values
-
-
-class Rows(Protocol):
-    """What is known of each row, as `Training` holds it."""
-
-    @property
-    def matrix(self) -> np.ndarray: ...
-
-    @property
-    def is_category(self) -> np.ndarray: ...
-
-    @property
-    def treated(self) -> np.ndarray: ...
-
-    @property
-    def outcome(self) -> np.ndarray: ...
 
 
 def find_repeats(
@@ -61,7 +45,7 @@ def find_crossed_copies(rows: Rows) -> np.ndarray | None:
     By chance, at least half of the pairs of equal rows lie within one arm. Here hardly any do. A design of exact pairs
     has that too, so the outcome must be fine enough not to tie, or else agree in every pair against the odds.
     """
-    cells = _cells(rows.matrix)
+    cells = rows.cells
     if cells.max() + 1 == len(cells):
         return None
     outcomes = pd.factorize(rows.outcome)[0]
@@ -81,20 +65,10 @@ def find_crossed_copies(rows: Rows) -> np.ndarray | None:
     return units if is_fine or always_agree else None
 
 
-def _cells(matrix: np.ndarray) -> np.ndarray:
-    """Return a number for each distinct row. It rests on a hash, whose rare collisions cannot sway a test of many."""
-    hashes = np.zeros(len(matrix), np.uint64)
-    for column in (matrix + 0.0).T:
-        hashes ^= column.view(np.uint64)
-        hashes *= np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(32)
-    return pd.factorize(hashes)[0]
-
-
 def _keys(rows: Rows) -> Iterator[np.ndarray]:
     """Yield ways to tell a unit: by all its covariates, by one fine measurement, or by covariates and outcome."""
     matrix = rows.matrix
-    by_covariates = _cells(matrix)
+    by_covariates = rows.cells
     yield by_covariates
 
     is_binary = ((matrix[:_MAX_PEEKED] == 0) | (matrix[:_MAX_PEEKED] == 1)).all(axis=0)

@@ -56,6 +56,5 @@ def fit_response(rows: pd.DataFrame, plan: Plan, seed: int) -> tuple[ResponseWei
         statistic += (
             2 * training.weights @ (log_losses(constant, responded) - log_losses(linear.left_out, responded))
         )
-    return ResponseWeights(predictors, logistics), above(
-        "nonresponse", statistic, tuning.MIN_RESPONSE_EVIDENCE
-    )
+    decision = above("nonresponse", statistic, tuning.MIN_RESPONSE_EVIDENCE)
+    return ResponseWeights(predictors, logistics), decision

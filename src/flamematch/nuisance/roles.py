@@ -68,12 +68,12 @@ class LearnerColumns:
         return chosen
 
 
-def learner_columns(blocks: Sequence[Block], factors: Sequence[Factor], training: Training) -> LearnerColumns:
+def learner_columns(roles: Roles, training: Training) -> LearnerColumns:
     common = {}
-    for factor in factors:
+    for factor in roles.factors:
         counts = np.bincount(factor.codes)
         largest = np.argsort(-counts, kind="stable")[: tuning.MAX_TREE_CATEGORIES]
         largest = largest[counts[largest] >= tuning.MIN_ROWS_TO_SPLIT_ON]
         if training.is_category[factor.column] and len(largest):
             common[factor.column] = factor.values[np.sort(largest)]
-    return LearnerColumns(np.array(sorted({block.column for block in blocks} | set(common)), np.intp), common)
+    return LearnerColumns(np.array(sorted({b.column for b in roles.blocks} | set(common)), np.intp), common)

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from flamematch.core.plan import Plan
-from flamematch.nuisance.capacity import Capacity, capacity_for
+from flamematch.nuisance import tuning
 from flamematch.nuisance.predictors import Predictor, predictor_matrix
-from flamematch.nuisance.tuning import FOLDS, MAX_REGRESSION_CELLS, MAX_REGRESSION_ROWS, SPLITS
+from flamematch.nuisance.tuning import MAX_REGRESSION_CELLS, MAX_REGRESSION_ROWS
 
 
 @dataclass(frozen=True)
@@ -38,28 +39,49 @@ class OutcomeScale:
 
 
 @dataclass(frozen=True)
-class Training:
+class Rows:
     matrix: np.ndarray  # a row for each unit and a column for each predictor
     is_category: np.ndarray  # by predictor
     treated: np.ndarray
-    outcome: np.ndarray  # standardised
+    outcome: np.ndarray
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """A number for each distinct row. It rests on a hash, whose rare collisions cannot sway a test of many."""
+        hashes = np.zeros(len(self.matrix), np.uint64)
+        for column in (self.matrix + 0.0).T:
+            hashes ^= column.view(np.uint64)
+            hashes *= np.uint64(0x9E3779B97F4A7C15)
+            hashes ^= hashes >> np.uint64(32)
+        return pd.factorize(hashes)[0]
+
+
+@dataclass(frozen=True)
+class Training(Rows):
+    """Rows whose outcome is standardised."""
+
     weights: np.ndarray  # they sum to the effective sample size, so that evidence is not overstated
     clusters: np.ndarray | None
     folds: np.ndarray  # of shape (splits, rows)
     regression_rows: np.ndarray  # those to which the regressions are fitted: all, unless the table is large
-    capacity: Capacity
+    n_folds: int
     seed: int
 
     @property
     def has_every_fold(self) -> bool:
         """Whether there are enough clusters for each fold to hold one."""
-        return bool(self.folds.max() == self.capacity.folds - 1)
+        return bool(self.folds.max() == self.n_folds - 1)
+
+    @property
+    def unit_weights(self) -> np.ndarray:
+        """The weights with a mean of 1."""
+        return self.weights / self.weights.mean()
 
     def fold_rows(self, split: int = 0, on_quarter: bool = False) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return, for each fold, the rows to learn from, or a seeded quarter of them, and the fold's own rows."""
         rng = np.random.default_rng([self.seed, 4])
         folds = []
-        for fold in range(self.capacity.folds):
+        for fold in range(self.n_folds):
             seen = np.flatnonzero(self.folds[split] != fold)
             if on_quarter:
                 seen = np.sort(rng.permutation(seen)[: max(len(seen) // 4, 1)])
@@ -89,8 +111,11 @@ class Training:
 
     def with_clusters(self, clusters: np.ndarray) -> Self:
         """Return the same with new folds, which keep each cluster's rows together."""
-        folds = draw_folds(self.treated, clusters, self.seed, self.capacity.folds, self.capacity.splits)
-        return replace(self, clusters=clusters, folds=folds)
+        return replace(self, clusters=clusters, folds=draw_folds(self.treated, clusters, self.seed))
+
+    def residuals(self, by_arm: np.ndarray) -> np.ndarray:
+        """Return what predictions of shape (2, rows) leave of the outcome."""
+        return self.outcome - of_own_arm(by_arm, self.treated)
 
     def standard_error_of_sum(self, scores: np.ndarray) -> float:
         """Return the root of the sum of the clusters' squared totals, for scores whose mean is near 0."""
@@ -122,7 +147,6 @@ def training_data(
     spread = math.sqrt(np.average((outcome - centre) ** 2, weights=weights))
     scale = OutcomeScale(centre, spread, outcome.min(), outcome.max())
 
-    capacity = capacity_for(len(rows))
     training = Training(
         matrix=predictor_matrix(predictors, rows),
         is_category=np.array([predictor.is_category for predictor in predictors]),
@@ -131,17 +155,21 @@ def training_data(
         outcome=scale.standardised(outcome) if spread else (-1.0) ** np.arange(len(rows)),
         weights=weights,
         clusters=clusters,
-        folds=draw_folds(treated, clusters, seed, capacity.folds, capacity.splits),
+        folds=draw_folds(treated, clusters, seed),
         regression_rows=draw_regression_rows(treated, len(plan.covariates), seed),
-        capacity=capacity,
+        n_folds=number_of_folds(len(rows)),
         seed=seed,
     )
     return training, scale
 
 
-def draw_folds(
-    treated: np.ndarray, clusters: np.ndarray | None, seed: int, n_folds: int = FOLDS, n_splits: int = SPLITS
-) -> np.ndarray:
+def number_of_folds(n_rows: int) -> int:
+    if n_rows <= tuning.MAX_ROWS_FOR_FIVE_FOLDS:
+        return 5
+    return 3 if n_rows <= tuning.MAX_ROWS_FOR_THREE_FOLDS else 2
+
+
+def draw_folds(treated: np.ndarray, clusters: np.ndarray | None, seed: int) -> np.ndarray:
     """Return each row's fold in each split, with shape (splits, rows).
 
     Each arm is spread evenly over the folds, and a cluster stays whole.
@@ -152,10 +180,11 @@ def draw_folds(
         _, cluster_of_row = np.unique(clusters, return_inverse=True)
     treated_share = np.bincount(cluster_of_row, treated) / np.bincount(cluster_of_row)
     kind = np.ceil(treated_share) + np.floor(treated_share)  # 0 controls alone, 1 both arms, 2 treated alone
+    n_splits = tuning.SPLITS if len(treated) <= tuning.MAX_ROWS_FOR_REPEATED_REFITS else 1
     splits = []
     for draws in np.random.default_rng(seed).random((n_splits, len(kind))):
         rank = np.argsort(np.lexsort((draws, kind)))
-        splits.append((rank % n_folds)[cluster_of_row])
+        splits.append((rank % number_of_folds(len(treated)))[cluster_of_row])
     return np.array(splits)
 
 

@@ -56,6 +56,7 @@ BOX_STEP = 1.0
 # Wide tables and heavy tails.
 
 MIN_ROWS_PER_FEATURE = 5  # with fewer, the choice of terms fits the noise, so the table counts as wide
+SPLITS = 3  # draws of the folds that a wide table's refits are averaged over, so that the seed matters less
 MAX_ROWS_FOR_REPEATED_REFITS = 300  # past this a wide table's refits are slow, and one split is steady
 HEAVY_KURTOSIS = 15  # of the residuals; a normal's is 3 and an exponential's 9
 WINSORISED_SHARE = 0.01  # of the outcomes at each end
@@ -77,10 +78,6 @@ SCORE_DIGITS = 7  # of a standardised score: equal rows must share a stratum, wh
 
 # Cross-fitting. A large table loses little by fewer folds, and each costs a fit.
 
-FOLDS = 5
-SPLITS = (
-    3  # draws of the folds that the refits of a wide table are averaged over, so that the seed matters less
-)
 MAX_ROWS_FOR_FIVE_FOLDS = 15_000
 MAX_ROWS_FOR_THREE_FOLDS = 100_000
 

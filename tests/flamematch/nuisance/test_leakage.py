@@ -68,14 +68,14 @@ def test_leaving_out_without_a_refit_equals_the_refit(clusters):
     [curved(600), curved(600, clusters=np.arange(600) // 3), curved(100, 22)],
     ids=["plain", "clustered", "wide"],
 )
-def test_the_outcome_regression(training, monkeypatch):
-    monkeypatch.setattr(tuning, "MAX_ROWS_FOR_REPEATED_REFITS", 0)
+def test_the_outcome_regression(training):
+    training = replace(training, folds=training.folds[:1])
     blocks = assign_roles(training, []).blocks
     log_odds = fit_linear_log_odds(blocks, training).fitted
 
     def predict(some):
         found = regress(blocks, some, log_odds)
-        return found.fit.left_out, found.model.predict(some.matrix, log_odds)
+        return found.left_out, found.model.predict(some.matrix, log_odds)
 
     assert share_that_leaks(predict, training, nudged) < 0.5  # about a third; with no leaving out it is 1
 

@@ -26,7 +26,7 @@ def test_under_heavy_tails_the_winsorised_fit_is_nearer_the_truth(monkeypatch):
 
     def error_and_decision():
         found = regress(blocks, training, truth)
-        error = np.std(found.fit.left_out * outcome.std() - truth)
+        error = np.std(found.left_out * outcome.std() - truth)
         return error, taken(found.decisions, "winsorised")
 
     error, is_winsorised = error_and_decision()

@@ -31,9 +31,7 @@ class Feature(NamedTuple):
     """The columns that one covariate adds to those that are balanced."""
 
     covariate: int
-    is_measurement: (
-        bool  # its one column is its number, less `centre`; otherwise it has an indicator for each code
-    )
+    is_measurement: bool  # its one column is its number less `centre`, and not an indicator for each code
     width: int
     centre: float = 0.0
 

@@ -4,16 +4,17 @@ One that confounds gets fixed effects, since shrinking them would let the confou
 the outcome gets random effects, which are shrunk.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from flamematch.core.decisions import Decision, among
+from flamematch.core.decisions import Decision, above, among
 from flamematch.nuisance import tuning
 from flamematch.nuisance.factors.factor import (
     Factor,
     demeaned,
+    gives_arm_away,
     score_products,
     score_test,
     share_within,
@@ -64,25 +65,19 @@ def choose_factors(
         if not chosen.modelled:
             break
 
-    decisions = []
-    if confounding:
-        decisions.append(
-            among("fixed_effects", confounding.values(), tuning.FACTOR_Z, _columns(chosen.fixed))
-        )
-    if shares_within:
-        smallest = [min(shares_within.values())]
-        decisions.append(
-            among("inseparable", smallest, tuning.MIN_SHARE_WITHIN, _columns(chosen.inseparable))
-        )
-    if predicting:
-        decisions.append(
-            among("random_effects", predicting.values(), tuning.FACTOR_Z, _columns(chosen.random))
-        )
-    return chosen, decisions
+    smallest_share = sorted(shares_within.values())[:1]
+    return chosen, [
+        *decided("fixed_effects", confounding.values(), tuning.FACTOR_Z, chosen.fixed),
+        *decided("inseparable", smallest_share, tuning.MIN_SHARE_WITHIN, chosen.inseparable),
+        *decided("random_effects", predicting.values(), tuning.FACTOR_Z, chosen.random),
+    ]
 
 
-def _columns(factors: Sequence[Factor]) -> list[int]:
-    return [factor.column for factor in factors]
+def decided(
+    name: str, statistics: Collection[float], threshold: float, chosen: Sequence[Factor]
+) -> list[Decision]:
+    """Return the decision that chose these factors, or none if no factor was asked."""
+    return [among(name, statistics, threshold, [factor.column for factor in chosen])] if statistics else []
 
 
 def _confounding(factor: Factor, of_outcome: np.ndarray, of_treatment: np.ndarray) -> float:
@@ -100,25 +95,21 @@ def nominal_codes(numbered: Sequence[Factor], residuals: np.ndarray) -> tuple[li
         is_a_curve = scores[1:] @ scores[:-1] >= tuning.MAX_CORRELATION_OF_NOMINAL_CODES * (scores @ scores)
         if z > tuning.NOMINAL_CODES_Z and not is_a_curve:
             nominal.append(factor)
-    if not numbered:
-        return [], []
-    return nominal, [among("nominal_codes", statistics, tuning.NOMINAL_CODES_Z, _columns(nominal))]
+    return nominal, decided("nominal_codes", statistics, tuning.NOMINAL_CODES_Z, nominal)
 
 
-def cluster_confounding(
-    training: Training, residuals: np.ndarray, treatment_residuals: np.ndarray
-) -> float | None:
-    """Return a z statistic for clusters in which treatment and the outcome go together, or None if it cannot be told.
+def confounding_clusters(
+    name: Hashable, training: Training, residuals: np.ndarray, treatment_residuals: np.ndarray
+) -> list[Decision]:
+    """Decide, if it can be told, whether treatment and the outcome go together in the clusters of this column.
 
     The clusters' own spread is the yardstick, since their outcomes may well differ without confounding.
     """
     assert training.clusters is not None
     clusters = Factor.of(training.clusters)
-    if len(clusters.values) < tuning.FEW_EFFECTIVE_CLUSTERS:
-        return None
-    if share_within([clusters], training) <= tuning.MIN_SHARE_WITHIN:
-        return None
-    products = score_products(clusters, training.weights * treatment_residuals, training.weights * residuals)[
-        0
-    ]
-    return float(abs(products.sum()) / max(products.std() * len(products) ** 0.5, 1e-300))
+    if len(clusters.values) < tuning.FEW_EFFECTIVE_CLUSTERS or gives_arm_away(clusters, training):
+        return []
+    weights = training.weights
+    products, _ = score_products(clusters, weights * treatment_residuals, weights * residuals)
+    z = abs(products.sum()) / max(products.std() * len(products) ** 0.5, 1e-300)
+    return [above("confounding_clusters", z, tuning.CONFOUNDING_CLUSTER_Z, [name])]

@@ -13,13 +13,7 @@ import numpy as np
 from flamematch.core.decisions import Decision, among
 from flamematch.nuisance import tuning
 from flamematch.nuisance.factors.choice import Chosen
-from flamematch.nuisance.factors.factor import (
-    CategoryTable,
-    Factor,
-    backfit,
-    score_test,
-    variance_between,
-)
+from flamematch.nuisance.factors.factor import CategoryTable, Factor, backfit, score_test, variance_between
 from flamematch.nuisance.training import Training
 
 
@@ -61,7 +55,7 @@ def fit_category_effects(
     The slope mends the effect of treatment, which the models before found without the categories.
     """
     treated = training.treated
-    weights = training.weights / training.weights.mean()
+    weights = training.unit_weights
     intercept = np.average(residuals, weights=weights)
     centred = residuals - intercept
     components = _variance_components(chosen, centred, weights)

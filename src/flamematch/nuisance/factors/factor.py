@@ -111,3 +111,7 @@ def share_within(factors: Sequence[Factor], training: Training) -> float:
     weights = training.weights
     centred = training.treated - np.average(training.treated, weights=weights)
     return float(weights @ demeaned(centred, factors, weights) ** 2 / (weights @ centred**2))
+
+
+def gives_arm_away(factor: Factor, training: Training) -> bool:
+    return share_within([factor], training) <= tuning.MIN_SHARE_WITHIN

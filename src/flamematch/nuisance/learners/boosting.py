@@ -7,7 +7,7 @@ import numpy as np
 
 from flamematch.core.decisions import Decision, above, below
 from flamematch.nuisance import tuning
-from flamematch.nuisance.learners.tree_libraries import Booster, Problem, grower_for
+from flamematch.nuisance.learners.tree_libraries import Booster, Problem, grow
 from flamematch.nuisance.training import Training
 
 
@@ -36,9 +36,8 @@ def boost(problem: Problem, training: Training, name: str) -> tuple[Trees | None
     """Return trees grown for as many rounds as cross-validation rewards, if they help, and the decision `name`."""
     if too_small_for_trees(training.treated).is_taken or not training.has_every_fold:
         return None, []
-    grower = grower_for(problem, training.capacity)
     folds = training.fold_rows()
-    losses = grower.cross_validate(folds)
+    losses, boosters_up_to = grow(problem, folds)
     at_start = problem.losses(0.0)
     before = np.mean([np.average(at_start[rows], weights=problem.weights[rows]) for _, rows in folds])
     gain = 1 - losses[-1] / before if before else 0.0
@@ -50,16 +49,15 @@ def boost(problem: Problem, training: Training, name: str) -> tuple[Trees | None
     if problem.objective == "binary":
         slack = before * min(tuning.PROPENSITY_SLACK, gain / 2)
         rounds = int(np.argmax(losses <= losses[-1] + slack)) + 1
-    boosters = grower.boosters(rounds)
-    gains = np.sum([booster.gains() for booster in boosters], axis=0)
+    boosters = boosters_up_to(rounds)
+    gains = np.sum([booster.gains for booster in boosters], axis=0)
     return Trees(boosters, gain * gains / (gains.sum() or 1)), [helps]
 
 
 def boost_on_quarter(problem: Problem, training: Training) -> Trees:
     """Return the trees that a quarter of each fold's training rows give."""
-    grower = grower_for(problem, training.capacity)
-    losses = grower.cross_validate(training.fold_rows(on_quarter=True))
-    return Trees(grower.boosters(len(losses)), np.zeros(problem.inputs.shape[1]))
+    losses, boosters_up_to = grow(problem, training.fold_rows(on_quarter=True))
+    return Trees(boosters_up_to(len(losses)), np.zeros(problem.inputs.shape[1]))
 
 
 def _min_gain(problem: Problem, training: Training) -> float:

@@ -1,7 +1,7 @@
 """What the outcome regression has missed: a network and then boosted trees, each cross-fitted and kept if it helps."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,7 @@ import numpy as np
 from flamematch.core.decisions import Decision, above
 from flamematch.nuisance import tuning
 from flamematch.nuisance.learners.boosting import Trees, boost, boost_on_quarter
-from flamematch.nuisance.learners.network import (
-    Input,
-    Network,
-    choose_inputs,
-    fit_network,
-    input_matrix,
-)
+from flamematch.nuisance.learners.network import Input, Network, choose_inputs, fit_network, input_matrix
 from flamematch.nuisance.learners.tree_libraries import Problem
 from flamematch.nuisance.training import Training, of_own_arm
 
@@ -24,34 +18,13 @@ _ARM_COLUMN = -3
 _N_ADDED = 3
 
 
-@dataclass(frozen=True)
-class Flexible:
-    """Predicts, for rows outside the sample, what is to be added to the regression."""
+class Learner(NamedTuple):
+    """What a learner adds to the predictions so far, with shape (2, rows)."""
 
-    inputs: Sequence[Input]
-    network: Network | None  # of the first fold
-    network_scale: float
-    trees: Trees | None
-
-    def predict(self, columns: np.ndarray, regressed: np.ndarray) -> np.ndarray:
-        """Return the additions, with shape (2, rows), to the regression's predictions of the same shape."""
-        added = np.zeros_like(regressed)
-        if self.network is None and self.trees is None:
-            return added
-        matrix = _learner_matrix(columns, regressed)
-        if self.network is not None:
-            added += self.network_scale * self.network.predict(input_matrix(self.inputs, matrix))
-        if self.trees is not None:
-            added += _under_each_arm(self.trees, matrix, None)
-        return added
-
-
-class FlexibleFit(NamedTuple):
-    model: Flexible
-    added: np.ndarray  # cross-fitted, with shape (2, rows)
-    added_on_quarter: np.ndarray | None  # the same from a quarter of the rows; None if nothing was kept
-    gains: np.ndarray  # by column: the share of the residual variance that the learners explain with it
-    decisions: list[Decision]
+    predict: Callable[[np.ndarray], np.ndarray]  # from the `learner_matrix` of rows outside the sample
+    added: np.ndarray  # cross-fitted
+    added_on_quarter: np.ndarray  # the same from a quarter of the rows
+    gains: np.ndarray  # by predictor: the share of the residual variance that it explains with it
 
 
 class _NetworkFit(NamedTuple):
@@ -61,88 +34,79 @@ class _NetworkFit(NamedTuple):
     helps: Decision
 
 
-def fit_flexible(
-    training: Training,
-    columns: np.ndarray,
-    is_category: np.ndarray,
-    importance: np.ndarray,
-    regressed: np.ndarray,
-    start: np.ndarray,
-) -> FlexibleFit:
-    """Learn what `start`, each row's cross-fitted prediction so far, leaves of its outcome.
-
-    Args:
-        columns: The predictors that the learners may use. `is_category` and `importance` describe them.
-        regressed: The regression's predictions, with shape (2, rows), which the learners may use as well.
-    """
-    treated = training.treated
-    matrix = _learner_matrix(columns, regressed)
-    del columns  # of a large table, this and `features` each take hundreds of megabytes
-    added = np.zeros_like(regressed)
-    on_quarter = np.zeros_like(regressed)
-    gains = np.zeros(len(is_category))
-    residuals = training.outcome - start
-
-    inputs: list[Input] = []
-    network = None
-    decisions = []
-    if training.capacity.has_network and training.has_every_fold and residuals.var() > tuning.MIN_NOISE:
-        predictions = [matrix.shape[1] - 2, matrix.shape[1] - 1]
-        order = [*predictions, *np.argsort(-importance, kind="stable").tolist()]
-        described = matrix[training.regression_rows]
-        inputs = choose_inputs(described, np.r_[is_category, np.zeros(_N_ADDED, bool)], order)
-        features = input_matrix(inputs, matrix)
-        # The fit to a quarter is cheap, and is needed anyway. If it finds nothing, the full one is not tried.
-        probe = _cross_fit_network(features, residuals, training, on_quarter=True)
-        last = (
-            _cross_fit_network(features, residuals, training, on_quarter=False)
-            if probe.helps.is_taken
-            else probe
-        )
-        decisions.append(last.helps)
-        if last.helps.is_taken:
-            network = last
-            added += network.added
-            on_quarter += probe.added
-            by_column = _network_gains(network, inputs, features, residuals, training, matrix.shape[1])
-            gains += by_column[:-_N_ADDED]
-        del features
-
-    def problem(before: np.ndarray) -> Problem:
-        matrix[:, _ARM_COLUMN] = treated
-        weights = training.weights / training.weights.mean()
-        categories = np.flatnonzero(is_category).tolist()
-        return Problem(
-            matrix, categories, training.outcome, start + of_own_arm(before, treated), weights, "l2"
-        )
-
-    trees = None
-    if len(is_category):
-        trees, of_trees = boost(problem(added), training, "outcome_trees")
-        decisions += of_trees
-    if trees is not None:
-        added += _under_each_arm(trees, matrix, training.folds)
-        on_quarter += _under_each_arm(boost_on_quarter(problem(on_quarter), training), matrix, training.folds)
-        gains += trees.gains[:-_N_ADDED]
-
-    model = Flexible([], None, 0.0, trees)
-    if network is not None:
-        model = Flexible(inputs, network.first, network.scale, trees)
-    has_learner = network is not None or trees is not None
-    return FlexibleFit(model, added, on_quarter if has_learner else None, gains, decisions)
-
-
-def _learner_matrix(columns: np.ndarray, regressed: np.ndarray) -> np.ndarray:
+def learner_matrix(columns: np.ndarray, regressed: np.ndarray) -> np.ndarray:
     """The predictions are rounded, so that a row's side of a split does not depend on the batch that it came in."""
     return np.column_stack([columns, np.zeros(len(columns)), *regressed.round(tuning.SCORE_DIGITS)])
 
 
-def _under_each_arm(trees: Trees, matrix: np.ndarray, folds: np.ndarray | None) -> np.ndarray:
+def fit_learners(
+    training: Training, matrix: np.ndarray, is_category: np.ndarray, importance: np.ndarray, start: np.ndarray
+) -> tuple[list[Learner], list[Decision]]:
+    """Learn what `start`, each row's cross-fitted prediction so far, leaves of its outcome.
+
+    `is_category` and `importance` describe the predictors in the `learner_matrix`.
+    """
+    learners, decisions = _network(training, matrix, is_category, importance, training.outcome - start)
+    if not len(is_category):
+        return learners, decisions
+
+    def problem(additions: Sequence[np.ndarray]) -> Problem:
+        matrix[:, _ARM_COLUMN] = training.treated
+        so_far = start + sum(of_own_arm(added, training.treated) for added in additions)
+        categories = np.flatnonzero(is_category).tolist()
+        return Problem(matrix, categories, training.outcome, so_far, training.unit_weights, "l2")
+
+    trees, of_trees = boost(problem([learner.added for learner in learners]), training, "outcome_trees")
+    if trees is not None:
+        on_quarter = boost_on_quarter(problem([learner.added_on_quarter for learner in learners]), training)
+        added, added_on_quarter = (
+            _under_each_arm(some, training.folds, matrix) for some in (trees, on_quarter)
+        )
+        learners.append(
+            Learner(partial(_under_each_arm, trees, None), added, added_on_quarter, trees.gains[:-_N_ADDED])
+        )
+    return learners, decisions + of_trees
+
+
+def _under_each_arm(trees: Trees, folds: np.ndarray | None, matrix: np.ndarray) -> np.ndarray:
     predictions = []
     for arm in (0, 1):
         matrix[:, _ARM_COLUMN] = arm
         predictions.append(trees.predict(matrix, folds))
     return np.array(predictions)
+
+
+def _network(
+    training: Training,
+    matrix: np.ndarray,
+    is_category: np.ndarray,
+    importance: np.ndarray,
+    residuals: np.ndarray,
+) -> tuple[list[Learner], list[Decision]]:
+    can_learn = len(matrix) >= tuning.MIN_ROWS_FOR_NETWORK and training.has_every_fold
+    if not (can_learn and residuals.var() > tuning.MIN_NOISE):
+        return [], []
+    n_columns = matrix.shape[1]
+    order = [n_columns - 2, n_columns - 1, *np.argsort(-importance, kind="stable").tolist()]
+    inputs = choose_inputs(
+        matrix[training.regression_rows], np.r_[is_category, np.zeros(_N_ADDED, bool)], order
+    )
+    features = input_matrix(inputs, matrix)
+    # The fit to a quarter is cheap, and is needed anyway. If it finds nothing, the full one is not tried.
+    probe = _cross_fit_network(features, residuals, training, on_quarter=True)
+    fit = (
+        _cross_fit_network(features, residuals, training, on_quarter=False) if probe.helps.is_taken else probe
+    )
+    if not fit.helps.is_taken:
+        return [], [fit.helps]
+    gains = _network_gains(fit, inputs, features, residuals, training, n_columns)[:-_N_ADDED]
+    return [Learner(partial(_by_network, fit.first, fit.scale, inputs), fit.added, probe.added, gains)], [
+        fit.helps
+    ]
+
+
+def _by_network(network: Network, scale: float, inputs: Sequence[Input], matrix: np.ndarray) -> np.ndarray:
+    return scale * network.predict(input_matrix(inputs, matrix))
 
 
 def _cross_fit_network(

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flamematch.core.decisions import Decision
 from flamematch.nuisance import tuning
 from flamematch.nuisance.basis import Features, blocks_of
 from flamematch.nuisance.boxes import Box
@@ -25,40 +26,40 @@ from flamematch.nuisance.training import Training, of_own_arm, variance_within_a
 class OutcomeRegression:
     additive: Regression
     second: Regression
+    centre: float = 0.0  # these two are the way back from an outcome that was standardised anew
+    scale: float = 1.0
 
     def predict(self, matrix: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
         """Return predictions of shape (2, rows), controls first."""
-        return self.second.predict(_extended(matrix, log_odds, self.additive))
+        return self.centre + self.scale * self.second.predict(_extended(matrix, log_odds, self.additive))
 
 
 @dataclass(frozen=True)
 class OutcomeFit:
     """What a fit knows of the rows that it was fitted to. Predictions have shape (2, rows), controls first."""
 
+    model: OutcomeRegression
     fitted: np.ndarray
     left_out: np.ndarray  # from coefficients fitted without the row, or its cluster
     error_roots: np.ndarray  # a vector a prediction: the dot product of two is their errors' covariance
     importance: np.ndarray  # by predictor: the variance that it explains within the arms
     noise: float  # the residual variance
     degrees_of_freedom: float
+    decisions: Sequence[Decision] = ()
 
 
-def fit_outcome(
-    blocks: Sequence[Features], training: Training, log_odds: np.ndarray
-) -> tuple[OutcomeRegression, OutcomeFit]:
+def fit_outcome(blocks: Sequence[Features], training: Training, log_odds: np.ndarray) -> OutcomeFit:
     """Fit both passes. `log_odds` are each row's log odds of treatment."""
     matrix = training.matrix
-    treated = training.treated
-    decorrelated = decorrelation(training, training.outcome - training.arm_means[treated])
+    decorrelated = decorrelation(training, training.outcome - training.arm_means[training.treated])
     additive = fit_regression(blocks, matrix, training, decorrelated, {})
-    importance = np.array(
-        [
-            _explained(additive, [block for block in additive.blocks if block.column == column], training)
-            for column in range(matrix.shape[1])
-        ]
-    )
+    importance = np.zeros(matrix.shape[1])
+    for column in {block.column for block in additive.blocks if not isinstance(block, Box)}:
+        importance[column] = _explained(
+            additive, [b for b in additive.blocks if b.column == column], training
+        )
 
-    residuals = training.outcome - of_own_arm(additive.predict(matrix), treated)
+    residuals = training.residuals(additive.predict(matrix))
     decorrelated = decorrelation(training, residuals)
     products = _products(blocks, training, importance, decorrelated(residuals[:, None])[:, 0])
     extended = _extended(matrix, log_odds, additive)
@@ -71,8 +72,7 @@ def fit_outcome(
     interactions: list[Box | Product] = [*boxes, *products]
     for joint in interactions:
         importance[list(joint.predictors)] += _explained(second, [joint], training)
-    fit = _in_sample(second, extended, training, decorrelated, importance)
-    return OutcomeRegression(additive, second), fit
+    return _in_sample(OutcomeRegression(additive, second), extended, training, decorrelated, importance)
 
 
 def _extended(matrix: np.ndarray, log_odds: np.ndarray, additive: Regression) -> np.ndarray:
@@ -126,22 +126,23 @@ def _explained(regression: Regression, blocks: Sequence[Features], training: Tra
 
 
 def _in_sample(
-    regression: Regression,
+    model: OutcomeRegression,
     extended: np.ndarray,
     training: Training,
     decorrelated: Decorrelation,
     importance: np.ndarray,
 ) -> OutcomeFit:
     """Return the fitted and the leave-one-out predictions. The degrees of freedom are the sum of the leverages."""
-    posterior = regression.posterior
+    posterior = model.second.posterior
     weights = training.weights
-    features = regression.features(extended)
+    features = model.second.features(extended)
     fitted = features @ posterior.mean
     whitened = features @ posterior.root.T
     own_whitened = decorrelated(of_own_arm(whitened, training.treated))
-    residuals = decorrelated((training.outcome - of_own_arm(fitted, training.treated))[:, None])[:, 0]
+    residuals = decorrelated(training.residuals(fitted)[:, None])[:, 0]
     shifts = coefficient_shifts(own_whitened, weights * residuals, weights, training.clusters)
     return OutcomeFit(
+        model=model,
         fitted=fitted,
         left_out=fitted - np.einsum("ank,nk->an", whitened, shifts),
         error_roots=whitened * np.sqrt(posterior.noise),

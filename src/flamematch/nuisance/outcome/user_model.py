@@ -118,7 +118,7 @@ def fit_user_model(
     """
     from sklearn.base import is_classifier
 
-    n_folds = training.capacity.folds
+    n_folds = training.n_folds
     if min(len(set(training.folds[0][training.treated == arm])) for arm in (0, 1)) < n_folds:
         raise InputError(
             f"model needs {n_folds} rows, or clusters, in each arm to be cross-fitted. Leave it out."
@@ -138,10 +138,12 @@ def fit_user_model(
         if not np.isfinite(cross_fitted).all():
             raise InputError("model predicted missing or infinite outcomes.")
         try:
-            on_quarter = _cross_fit(regressor, features, training, outcome, scale, on_quarter=True)[1]
+            changes = (
+                _cross_fit(regressor, features, training, outcome, scale, on_quarter=True)[1] - cross_fitted
+            )
         except Exception:  # a quarter of a small arm may be too few rows for the model
-            on_quarter = None
-        return Surface(first, cross_fitted, on_quarter, cross_fitted[0])
+            changes = None
+        return Surface(first, Predictions(cross_fitted, cross_fitted[0]), changes)
     reasons = list(dict.fromkeys(str(failure) for failure in failures))
     raise InputError(
         f"model could not be fitted: {' With the covariates as numbers: '.join(reasons)}"

@@ -6,14 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from flamematch.core.decisions import Decision, among
+from flamematch.core.decisions import Decision
 from flamematch.nuisance import tuning
-from flamematch.nuisance.factors.factor import (
-    CategoryTable,
-    Factor,
-    score_test,
-    variance_between,
-)
+from flamematch.nuisance.factors.choice import decided
+from flamematch.nuisance.factors.factor import CategoryTable, Factor, score_test, variance_between
 from flamematch.nuisance.training import Training
 
 
@@ -31,7 +27,7 @@ def fit_treatment_intercepts(
 
     The fit is by penalised quasi-likelihood (Breslow and Clayton 1993), with variances by the method of moments.
     """
-    weights = training.weights / training.weights.mean()
+    weights = training.unit_weights
     treated = training.treated
 
     def derivatives(added: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +38,7 @@ def fit_treatment_intercepts(
     scores, curvatures = derivatives(added)
     statistics = [score_test(factor, scores, scores) for factor in factors]
     factors = [factor for factor, z in zip(factors, statistics, strict=True) if z > tuning.FACTOR_Z]
-    decision = among("propensity_intercepts", statistics, tuning.FACTOR_Z, [f.column for f in factors])
+    decisions = decided("propensity_intercepts", statistics, tuning.FACTOR_Z, factors)
     penalties = [1 / max(variance_between(factor, scores, curvatures), 1e-12) for factor in factors]
     effects = [np.zeros(len(factor.values)) for factor in factors]
     for _ in range(tuning.INTERCEPT_ROUNDS):
@@ -61,4 +57,4 @@ def fit_treatment_intercepts(
         left_out -= own_part
         for_strata -= own_part * (np.bincount(factor.codes)[factor.codes] < tuning.LARGE_CATEGORY)
     tables = [CategoryTable(f.column, f.values, effect) for f, effect in zip(factors, effects, strict=True)]
-    return TreatmentIntercepts(tables, left_out, for_strata, [decision] if statistics else [])
+    return TreatmentIntercepts(tables, left_out, for_strata, decisions)

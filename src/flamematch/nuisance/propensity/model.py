@@ -11,13 +11,13 @@ from flamematch.core.decisions import Decision, among
 from flamematch.nuisance import tuning
 from flamematch.nuisance.basis import Block, in_batches, without_splines
 from flamematch.nuisance.boxes import Box, found_boxes
-from flamematch.nuisance.factors.factor import CategoryTable, Factor, share_within
+from flamematch.nuisance.factors.factor import CategoryTable, gives_arm_away
 from flamematch.nuisance.learners.boosting import Trees, boost
 from flamematch.nuisance.learners.tree_libraries import Problem
 from flamematch.nuisance.products import found_products, margins_of
 from flamematch.nuisance.propensity.intercepts import fit_treatment_intercepts
 from flamematch.nuisance.propensity.logistic import Logistic, fit_logistic, overlap
-from flamematch.nuisance.roles import LearnerColumns, learner_columns
+from flamematch.nuisance.roles import LearnerColumns, Roles, learner_columns
 from flamematch.nuisance.training import Training
 
 
@@ -107,24 +107,21 @@ def _with_products(
     return logistic.plus(added), left_out
 
 
-def fit_propensity_model(
-    training: Training, blocks: Sequence[Block], factors: Sequence[Factor], linear: LinearLogOdds
-) -> PropensityFit:
+def fit_propensity_model(training: Training, roles: Roles, linear: LinearLogOdds) -> PropensityFit:
     if training.clusters is not None:
         # Where whole clusters are treated, a category that gives the arm away is part of the design.
-        factors = [f for f in factors if share_within([f], training) > tuning.MIN_SHARE_WITHIN]
-    intercepts = fit_treatment_intercepts(factors, training, linear.left_out)
+        roles = roles._replace(factors=[f for f in roles.factors if not gives_arm_away(f, training)])
+    intercepts = fit_treatment_intercepts(roles.factors, training, linear.left_out)
     cross_fitted = linear.left_out + intercepts.left_out
     for_strata = linear.fitted + intercepts.for_strata
 
-    columns = learner_columns(blocks, factors, training)
+    columns = learner_columns(roles, training)
     trees = None
     decisions = intercepts.decisions
     if len(columns.columns):
         inputs = columns.of(training.matrix)
         categories = np.flatnonzero(training.is_category[columns.columns]).tolist()
-        weights = training.weights / training.weights.mean()
-        problem = Problem(inputs, categories, training.treated, cross_fitted, weights, "binary")
+        problem = Problem(inputs, categories, training.treated, cross_fitted, training.unit_weights, "binary")
         trees, of_trees = boost(problem, training, "propensity_trees")
         decisions = decisions + of_trees
         if trees is not None:
@@ -136,24 +133,19 @@ def fit_propensity_model(
 
 
 def without_instruments(
-    full: PropensityFit,
-    training: Training,
-    blocks: Sequence[Block],
-    factors: Sequence[Factor],
-    is_needed: np.ndarray,
+    full: PropensityFit, training: Training, roles: Roles, is_needed: np.ndarray
 ) -> PropensityFit:
     """Return a model on just the predictors of the outcome, if the others spoil the overlap (Myers et al. 2011)."""
     before = overlap(full.cross_fitted, training.treated)
     chosen = full
     if before < tuning.POOR_OVERLAP:
         needed = set(np.flatnonzero(is_needed).tolist())
-        needed |= {block.column for block in blocks if _splits_arms(block, training)}
-        needed |= {f.column for f in factors if share_within([f], training) <= tuning.MIN_SHARE_WITHIN}
-        blocks = [block for block in blocks if block.column in needed]
-        factors = [factor for factor in factors if factor.column in needed]
-        narrower = fit_propensity_model(
-            training, blocks, factors, fit_linear_log_odds(blocks, training, with_interactions=True)
-        )
+        needed |= {block.column for block in roles.blocks if _splits_arms(block, training)}
+        needed |= {factor.column for factor in roles.factors if gives_arm_away(factor, training)}
+        blocks = [block for block in roles.blocks if block.column in needed]
+        factors = [factor for factor in roles.factors if factor.column in needed]
+        linear = fit_linear_log_odds(blocks, training, with_interactions=True)
+        narrower = fit_propensity_model(training, roles._replace(blocks=blocks, factors=factors), linear)
         after = overlap(narrower.cross_fitted, training.treated)
         if after > max(tuning.WORTHWHILE_OVERLAP_GAIN * before, tuning.HOPELESS_OVERLAP):
             chosen = narrower

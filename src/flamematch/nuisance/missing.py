@@ -18,7 +18,7 @@ def missing_bias(
         the share missing * spread * sd(the share treated, over its categories) / var(treatment).
 
     What a missing value adds to its row's outcome cannot be predicted. So if an outcome model's `residuals` in those
-    rows are smaller than `spread`, as where other covariates stand in for this one, they take its place.
+    rows are surely smaller than `spread`, as where other covariates stand in for this one, they take its place.
     """
     covariate = plan.covariates[j]
     codes = rows[f"x{j}"].to_numpy(np.intp)
@@ -28,10 +28,20 @@ def missing_bias(
     if not is_missing.any():
         return 0.0
     if residuals is not None:
-        spread = min(spread, math.sqrt(np.mean(residuals[is_missing] ** 2)))
+        spread = min(spread, largest_likely_spread(residuals[is_missing]))
     cells = 2 * codes + rows["treated"].to_numpy(np.intp)
     counts = np.bincount(cells[~is_missing], minlength=2 * covariate.size).reshape(-1, 2)
     return float(is_missing.mean() * spread * _association_with_treatment(counts))
+
+
+def largest_likely_spread(residuals: np.ndarray) -> float:
+    """Return the upper 95% confidence limit of the standard deviation of k normal residuals whose mean is 0.
+
+    It is sqrt(sum of squares / q), where q is the 5% quantile of chi-square with k degrees of freedom.
+    """
+    from scipy.special import chdtri
+
+    return math.sqrt(residuals @ residuals / chdtri(len(residuals), 0.95))
 
 
 def _association_with_treatment(counts: np.ndarray) -> float:

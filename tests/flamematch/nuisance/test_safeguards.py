@@ -12,6 +12,7 @@ from flamematch.nuisance import tuning
 from flamematch.nuisance.factors.choice import Chosen
 from flamematch.nuisance.factors.effects import fit_category_effects
 from flamematch.nuisance.factors.factor import Factor
+from flamematch.nuisance.missing import largest_likely_spread
 from flamematch.nuisance.outcome.regression import regress
 from flamematch.nuisance.roles import assign_roles
 from flamematch.nuisance.training import of_own_arm
@@ -55,3 +56,9 @@ def test_a_sample_of_the_rows_gives_the_whole_table_s_allowance_for_misspecifica
     of_table = misspecification_variance(imbalances, changes, np.ones(20_000))
     of_sample = misspecification_variance(imbalances[:, ::4], changes[:, ::4], np.full(5_000, 0.25))
     assert of_sample == pytest.approx(of_table, rel=0.05)
+
+
+@pytest.mark.parametrize("n_missing", [2, 5, 500])
+def test_the_residuals_of_rows_with_a_missing_value_seldom_understate_their_spread(n_missing):
+    draws = np.random.default_rng(0).normal(0, 3, (4000, n_missing))
+    assert np.mean([largest_likely_spread(draw) < 3 for draw in draws]) == pytest.approx(0.05, abs=0.012)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from flamematch.core.record import Record
 from flamematch.core.summary import Analysis
@@ -10,10 +10,9 @@ from flamematch.errors import InputError
 
 Labels = Mapping[Any, str]
 Labelled = TypeVar("Labelled", bound=Analysis)
-# The keys of a summary and of its rows that hold a column's name, and those that hold a list of names.
-_NAMES = {"treatment", "outcome", "name", "weights", "cluster", "strata", "covariate"}
-_NAMES |= {"column", "crossed_with", "least_balanced"}
-_LISTS_OF_NAMES = {"covariates", "exact", "dropped", "never_dropped", "columns"}
+# The keys, at any depth of a summary, that hold a column's name or a list of names.
+_NAMES = {"treatment", "outcome", "weights", "cluster", "strata", "covariate", "column", "crossed_with"}
+_NAMES |= {"least_balanced", "covariates", "exact", "dropped", "never_dropped", "columns", "varies_with"}
 
 
 def choose_labels(record: Record, given: Labels | None, others: Iterable[Hashable] = ()) -> dict[str, str]:
@@ -47,36 +46,14 @@ def labelled(summary: Labelled) -> Labelled:
     """
     labels = summary["labels"]
 
-    def shown(name: Hashable) -> Any:
-        return labels.get(str(name), name)
+    def shown(value: Any, is_name: bool) -> Any:
+        if isinstance(value, dict):
+            return {key: shown(part, key in _NAMES) for key, part in value.items()}
+        if isinstance(value, list):
+            return [shown(part, is_name) for part in value]
+        return labels.get(str(value), value) if is_name and value is not None else value
 
-    def with_names_shown(row: Any) -> Any:
-        """Return a row, such as a subgroup's, with labels under the keys that hold a name or a list of names."""
-        if row is None:
-            return None
-        copy = dict(row)
-        for key in row.keys() & _NAMES:
-            copy[key] = shown(row[key])
-        for key in row.keys() & _LISTS_OF_NAMES:
-            copy[key] = [shown(name) for name in row[key]]
-        return copy
-
-    copy = with_names_shown(summary)
-    copy["instrument"] = with_names_shown(summary["instrument"])
-    copy["design"] = with_names_shown(summary["design"])
-    copy["subgroups"] = [with_names_shown(row) for row in summary["subgroups"]]
-    copy["largest_imbalance"] = {
-        when: with_names_shown(row) for when, row in summary["largest_imbalance"].items()
-    }
-    if "decisions" in copy:  # a pooled summary has none of the rest
-        copy["decisions"] = [with_names_shown(row) for row in copy["decisions"]]
-        copy["importance"] = [with_names_shown(row) for row in copy["importance"]]
-        traits = copy["unmatched_traits"]
-        copy["unmatched_traits"] = {arm: [with_names_shown(row) for row in traits[arm]] for arm in traits}
-    if found := copy.get("heterogeneity"):
-        copy["heterogeneity"] = {
-            **found,
-            "varies_with": [shown(name) for name in found["varies_with"]],
-            "covariates": [with_names_shown(row) for row in found["covariates"]],
-        }
-    return cast(Labelled, copy)
+    copy = shown(summary, False) | {"labels": labels, "settings": summary["settings"]}
+    if instrument := copy["instrument"]:  # elsewhere a "name" is a decision's
+        instrument["name"] = shown(instrument["name"], True)
+    return copy

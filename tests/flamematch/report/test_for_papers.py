@@ -229,6 +229,15 @@ def test_a_file_s_variable_labels_name_the_columns_and_are_saved(name, engine, w
             assert "Âge, mean (SD)" in flamematch.load(tmp_path / "saved").table("baseline").index
 
 
+@pytest.mark.parametrize("name", ["trimmed", "screened", "None", "outcome"])
+def test_a_labelled_column_may_be_named_like_a_word_of_the_summary(frame, name):
+    def methods(column):
+        result = flamematch.estimate(frame.rename(columns={"site": column}), "t", "y", ["age", column])
+        return result.methods(labels={column: "Place"})
+
+    assert methods(name) == methods("site")
+
+
 def test_the_word_report_holds_the_tables_and_figures_and_never_replaces_an_edited_one(result, tmp_path):
     path = tmp_path / "report.docx"
     shown = {"by": "sex", "labels": {"t": "surgery <&>\x07"}}

@@ -1,6 +1,7 @@
 """The flags of the commands, in the sections that `--help` shows."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -28,8 +29,21 @@ def _flag(spelling: str, text: str, **settings: Any) -> click.Option:
     return click.Option(spelling.split(), help=text, **settings)
 
 
+def _parsed(spelling: str, metavar: str, parse: Callable[..., Any], text: str) -> click.Option:
+    """Return a flag that may be repeated. Its value is what `parse` makes of all that was typed, or else None."""
+
+    def callback(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]) -> Any:
+        return parse(typed) if typed else None
+
+    return _flag(spelling, text, metavar=metavar, multiple=True, callback=callback)
+
+
 def _names(spelling: str, text: str) -> click.Option:
-    return _flag(spelling, text, metavar="A,B", multiple=True, callback=parsing.names)
+    return _parsed(spelling, "A,B", parsing.names, text)
+
+
+def _column(spelling: str, text: str) -> click.Option:
+    return _flag(spelling, text, metavar="COLUMN")
 
 
 def _choice(spelling: str, choices: tuple[str, ...], text: str, **settings: Any) -> click.Option:
@@ -46,6 +60,8 @@ def _reading_flag(field: dataclasses.Field[Any]) -> click.Option:
     kind = str(field.type)
     if field.type is bool:
         return _flag(f"--{name}/--no-{name}", text, default=field.default)
+    if field.name == "missing_values":
+        return _parsed(f"--{name}", "A,B", parsing.missing_values, text)
     if kind.startswith("tuple"):
         return _names(f"--{name}", text)
     if kind.startswith("int"):
@@ -55,24 +71,19 @@ def _reading_flag(field: dataclasses.Field[Any]) -> click.Option:
 
 COLUMNS = [
     _flag("--treatment", "The column that says who was treated.", metavar="COLUMN", required=True),
-    _flag(
-        "--outcome",
-        "A column of numbers, or of two values. nearest and --order need none.",
-        metavar="COLUMN",
-    ),
+    _column("--outcome", "A column of numbers, or of two values. nearest and --order need none."),
     _names("--covariates", "The columns to match on. Default: every other one that is not empty or an id."),
     _names("--exact", "Covariates that are never dropped."),
     _flag("--treated-value", "The value that means treated, where that is not plain.", metavar="VALUE"),
     _flag("--control-value", "With --treated-value, picks two arms of several.", metavar="VALUE"),
     _flag("--event-value", "The value of a two-valued outcome that counts as 1.", metavar="VALUE"),
-    _flag("--id-column", "A column of unique ids. A table in a database needs one.", metavar="COLUMN"),
-    _flag(
+    _column("--id-column", "A column of unique ids. A table in a database needs one."),
+    _parsed(
         "--bins",
+        "BINS",
+        parsing.bins,
         "Bins for continuous covariates: a count for all (default 4) or 'none'; or by column, as in "
         "age=5 (a count), age=18,40,65 (edges), age=65, (one edge) or age=none.",
-        metavar="BINS",
-        multiple=True,
-        callback=parsing.bins,
     ),
     _choice(
         "--missing",
@@ -83,13 +94,11 @@ COLUMNS = [
 ]
 
 DESIGN = [
-    _flag("--weights", "Sampling weights.", metavar="COLUMN"),
-    _flag("--cluster", "Clusters, such as schools or a survey's primary sampling units.", metavar="COLUMN"),
-    _flag("--strata", "The survey's design strata.", metavar="COLUMN"),
-    _flag(
-        "--instrument",
-        "A two-valued instrument for the treatment; gives the local average treatment effect.",
-        metavar="COLUMN",
+    _column("--weights", "Sampling weights."),
+    _column("--cluster", "Clusters, such as schools or a survey's primary sampling units."),
+    _column("--strata", "The survey's design strata."),
+    _column(
+        "--instrument", "A two-valued instrument for the treatment; gives the local average treatment effect."
     ),
 ]
 
@@ -98,7 +107,7 @@ SEARCH = [
         "--holdout",
         "The rows that show which covariates matter: a share of DATA, or a second table. Default: 0.2.",
         metavar="SHARE|TABLE",
-        callback=parsing.share_or_table,
+        type=parsing.share_or_table,
     ),
     _flag(
         "-C C", "What new matches are worth, in units of prediction error. Default: scale-free.", type=float
@@ -129,7 +138,7 @@ NEIGHBOURS = [
     _choice(
         "--distance", DISTANCES, "What near means. Default: learned with an outcome, and propensity without."
     ),
-    _flag("--propensity", "Your own probabilities of treatment, in place of ours.", metavar="COLUMN"),
+    _column("--propensity", "Your own probabilities of treatment, in place of ours."),
     _choice(
         "--algorithm",
         SET_ALGORITHMS,
@@ -141,13 +150,12 @@ NEIGHBOURS = [
         "Let a partner serve several units. Default: for the ATE, or with no caliper and too few partners.",
         default=None,
     ),
-    _flag(
+    _parsed(
         "--caliper",
+        "WIDTH",
+        parsing.caliper,
         "How far apart matched units may be: in standard deviations of the propensity score's logit, as in 0.2; "
         "in a covariate's own units, as in age=5; or both.",
-        metavar="WIDTH",
-        multiple=True,
-        callback=parsing.caliper,
     ),
     _count("--seed", "Fixes how ties are broken, the folds and the samples. Default: 0."),
 ]
@@ -207,19 +215,16 @@ HETEROGENEITY = [
 ]
 
 LABELS = [
-    _flag(
+    _parsed(
         "--labels",
+        "COLUMN=TEXT",
+        parsing.labels,
         "A column's display name, for tables, plots and reports, as in 'age=Age, years'. Repeat it for each. "
         "Default: the file's variable labels.",
-        metavar="COLUMN=TEXT",
-        multiple=True,
-        callback=parsing.labels,
     )
 ]
 
-OTHER_OUTCOME = [
-    _flag("--outcome", "Another column, whose effect is found on the same matches.", metavar="COLUMN")
-]
+OTHER_OUTCOME = [_column("--outcome", "Another column, whose effect is found on the same matches.")]
 
 _JSON = _flag("--json as_json", "Print the summary as JSON.", is_flag=True)
 

@@ -22,17 +22,13 @@ def split_names(text: str) -> list[str]:
         return [text]  # it holds a line break, as a spreadsheet's header may
 
 
-def names(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]) -> Any:
-    """None if the flag is absent; empty if it is given as "". Missing values may also come by column."""
-    if not typed:
-        return None
-    if flag.name == "missing_values" and (by_column := _codes_by_column(typed)):
-        return by_column
+def names(typed: tuple[str, ...]) -> tuple[str, ...]:
+    """Empty if the flag is given as ""."""
     return tuple(name for text in typed for name in split_names(text) if name)
 
 
-def _codes_by_column(typed: tuple[str, ...]) -> dict[str, list[str]] | None:
-    """From smoker=7,9,sleep=99. Codes before the first name are for every column. None if none is named."""
+def missing_values(typed: tuple[str, ...]) -> dict[str, list[str]] | tuple[str, ...]:
+    """From 7,9, or by column from smoker=7,9,sleep=99. Codes before the first name are for every column."""
     codes: dict[str, list[str]] = {}
     is_named = False
     for text in typed:
@@ -42,10 +38,10 @@ def _codes_by_column(typed: tuple[str, ...]) -> dict[str, list[str]] | None:
                 is_named = True
                 column, word = found.groups()
             codes.setdefault(column, []).append(word)
-    return codes if is_named else None
+    return codes if is_named else names(typed)
 
 
-def labels(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]) -> dict[str, str] | None:
+def labels(typed: tuple[str, ...]) -> dict[str, str]:
     """Return the display name of each column, from words like age=Age, years."""
     found = {}
     for text in typed:
@@ -55,12 +51,10 @@ def labels(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]
                 f"{text!r} does not give a column and its label, as in 'age=Age, years'."
             )
         found[name.strip()] = label.strip()
-    return found or None
+    return found
 
 
-def share_or_table(context: click.Context, flag: click.Parameter, typed: str | None) -> float | str | None:
-    if typed is None:
-        return None
+def share_or_table(typed: str) -> float | str:
     try:
         share = float(typed[:-1]) / 100 if typed.endswith("%") else float(typed)
     except ValueError:
@@ -68,7 +62,7 @@ def share_or_table(context: click.Context, flag: click.Parameter, typed: str | N
     return typed if Path(typed).is_file() else share
 
 
-def caliper(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]) -> Any:
+def caliper(typed: tuple[str, ...]) -> Any:
     """Return a width for the propensity score, as from 0.2, or widths by name, as from age=5,0.2."""
     widths: dict[str, float] = {}
     is_named = False
@@ -86,9 +80,7 @@ def caliper(context: click.Context, flag: click.Parameter, typed: tuple[str, ...
     return widths if is_named else widths.get("propensity")
 
 
-def bins(context: click.Context, flag: click.Parameter, typed: tuple[str, ...]) -> Any:
-    if not typed:
-        return None
+def bins(typed: tuple[str, ...]) -> Any:
     if len(typed) == 1 and not {"=", ","} & set(typed[0]):
         request = _bin_request(list(typed))
         if isinstance(request, list):

@@ -12,7 +12,7 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import click
@@ -24,9 +24,8 @@ from flamematch.errors import InputError
 
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _SECONDS_TO_CLEAN_UP = 2.0
-_OBJECTS_BETWEEN_COLLECTIONS = (
-    50_000  # at Python's 700, the imports set off many collections that free little
-)
+# At Python's 700, the imports set off many collections that free little.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _PASSWORD = re.compile(r"(://[^\s:/]*:).*(?=@)|(password\s*=\s*)(?:'[^']*'|[^\s&]+)", re.IGNORECASE)
 
 
@@ -133,9 +132,7 @@ def _stopping_promptly() -> Iterator[None]:
         finished.set()
 
 
-@contextmanager
-def announcing_compilation() -> Iterator[None]:
+def announcing_compilation() -> AbstractContextManager[None]:
     """Explain the wait, once, if numba starts to compile a kernel that is not in its cache."""
     notice = "The first run compiles the matching code, which takes some seconds."
-    with on_compiling(functools.cache(lambda: tell(notice))):
-        yield
+    return on_compiling(functools.cache(lambda: tell(notice)))

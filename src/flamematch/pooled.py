@@ -8,7 +8,7 @@ from warnings import warn
 import pandas as pd
 
 from flamematch.core.options import Measure, check_choice
-from flamematch.core.summary import Analysis, AnyEstimand, PooledSummary
+from flamematch.core.summary import Analysis, AnyEstimand, PooledSummary, Row, plain
 from flamematch.diagnostics.subgroup_effects import effect_table, subgroup_effects
 from flamematch.errors import InputError, show
 from flamematch.inference.effects import overall_effect
@@ -16,10 +16,12 @@ from flamematch.inference.intervals import Effect
 from flamematch.inference.other_outcomes import about
 from flamematch.inference.pooling import PooledEffect, pool_effects
 from flamematch.inference.question import Question
-from flamematch.inference.subgroups import divide
-from flamematch.report import imputations, journal_tables, wording
+from flamematch.inference.subgroups import Subgroups, divide
+from flamematch.report import journal_tables, wording
 from flamematch.report.labels import Labels, labelled
-from flamematch.report.summary import effect_figures, plain, subgroup_rows
+from flamematch.report.methods_paragraph import pooled_paragraph, with_references
+from flamematch.report.summary import effect_figures, subgroup_rows
+from flamematch.report.text import pooled_text
 from flamematch.result import Result
 
 # The settings that every imputation must share. The seed, the engine and a default C may differ.
@@ -113,14 +115,7 @@ class PooledResult:
         population: bool = False,
     ) -> PooledEffect:
         """Return the pooled effect. A ratio is pooled on the log scale."""
-        question = self.results[0]._question(
-            estimand,
-            measure=measure,
-            adjust=adjust,
-            confidence=confidence,
-            outcome=outcome,
-            population=population,
-        )
+        question = self.results[0]._question(locals())
         effects = self._effects(question)
         if len({effect.estimate for effect in effects}) == 1:
             warn(_ALL_ALIKE, stacklevel=2)
@@ -141,15 +136,9 @@ class PooledResult:
 
         A subgroup has an estimate only if it has one in every imputation.
         """
-        question = self.results[0]._question(
-            estimand,
-            measure=measure,
-            adjust=adjust,
-            confidence=confidence,
-            outcome=outcome,
-            population=population,
-        )
-        return effect_table(*self._subgroups(covariate, question))
+        question = self.results[0]._question(locals())
+        division, effects = self._subgroups(covariate, question)
+        return effect_table(effects, division.index)
 
     def summary(
         self, estimand: AnyEstimand | None = None, *, labels: Labels | None = None, **asked: Any
@@ -157,7 +146,7 @@ class PooledResult:
         """Return the pooled effects and subgroups as plain values, with the worst imbalance of any imputation."""
         if asked.pop("heterogeneity", False):
             raise InputError("The test of heterogeneity is not pooled. Use `by`, or ask each of `results`.")
-        question = self.results[0]._question(estimand, **asked)
+        question = self.results[0]._question({"estimand": estimand, **asked})
         summaries = [result.summary(estimand, labels=labels, **asked) for result in self.results]
         first = summaries[0]
         summary = cast(
@@ -176,18 +165,13 @@ class PooledResult:
         for name in wording.targets(first):
             effects = self._effects(replace(question, estimand=name))
             pooled = self._pooled(effects, question)
-            summary[name] = effect_figures(pooled) | {
-                "missing_information": plain(pooled.missing_information)
-            }
+            summary[name] = effect_figures(pooled, "missing_information")
             if name == question.estimand and len({effect.estimate for effect in effects}) == 1:
                 summary["warnings"].insert(0, _ALL_ALIKE)
         summary["subgroups"] = []
         for columns in question.by:
-            effects_by_code, index = self._subgroups(columns, question)
-            division = divide(self.results[0]._sample, columns, question.outcome)
-            rows, withheld = subgroup_rows(
-                division, question, effect_table(effects_by_code, index), effects_by_code
-            )
+            division, by_code = self._subgroups(columns, question)
+            rows, withheld = subgroup_rows(division, question, effect_table(by_code, division.index), by_code)
             summary["subgroups"] += rows
             summary["warnings"] += withheld
         imbalances = [one["largest_imbalance"]["after"] for one in summaries]
@@ -202,9 +186,8 @@ class PooledResult:
     def methods(self, **shown: Any) -> str:
         """Return the methods paragraph with its references. Add a sentence on how you imputed."""
         first = self.results[0]
-        return imputations.methods(
-            first._record, labelled(first.summary(**shown)), labelled(self.summary(**shown))
-        )
+        of_one = labelled(first.summary(**shown))
+        return with_references(*pooled_paragraph(first._record, of_one, self.summary(**shown)))
 
     def _effects(self, question: Question) -> list[Effect]:
         effects = []
@@ -219,7 +202,7 @@ class PooledResult:
         outcome = about(self.results[0]._sample, question.outcome).record.plan.outcome
         return pool_effects(effects, outcome.is_binary)
 
-    def _subgroups(self, columns: Any, question: Question) -> tuple[dict[int, Effect], pd.Index]:
+    def _subgroups(self, columns: Any, question: Question) -> tuple[Subgroups, dict[int, Effect]]:
         samples = [result._sample for result in self.results]
         divisions = [divide(sample, columns, question.outcome) for sample in samples]
         if divisions[0].levels:
@@ -233,11 +216,14 @@ class PooledResult:
                 "binned, give the same edges to each run with `bins`."
             )
         found = [subgroup_effects(*pair, question) for pair in zip(samples, divisions, strict=True)]
-        in_all = [k for k in range(len(index)) if all(k in effects for effects in found)]
-        return {k: self._pooled([effects[k] for effects in found], question) for k in in_all}, index
+        pooled: dict[int, Effect] = {}
+        for k in range(len(index)):
+            if all(k in effects for effects in found):
+                pooled[k] = self._pooled([effects[k] for effects in found], question)
+        return divisions[0], pooled
 
     def __str__(self) -> str:
-        return imputations.as_text(self.summary())
+        return pooled_text(self.summary())
 
     def __repr__(self) -> str:
         return f"<flamematch.PooledResult: {len(self.results):,} imputations; print it for more>"
@@ -262,11 +248,9 @@ def _analysis(result: Result) -> dict[str, object]:
     } | {f"`{name}`": record.settings.get(name) for name in _OF_THE_DESIGN}
 
 
-def _crude(figures: list[dict[str, Any]]) -> dict[str, Any]:
+def _crude(figures: list[Row]) -> Row:
     """Return the crude comparison. If the outcome was imputed it is the mean of theirs, with no interval."""
     if all(one == figures[0] for one in figures):
         return figures[0]
-    means = (
-        pd.DataFrame(figures)[["estimate", "mean_treated", "mean_control"]].astype(float).mean(skipna=False)
-    )
-    return {name: plain(value) for name, value in means.items()}
+    means = pd.DataFrame(figures, columns=["estimate", "mean_treated", "mean_control"], dtype=float)
+    return plain(means.mean(skipna=False).to_dict())

@@ -1,7 +1,8 @@
 """The result of a match, and everything that can be asked of it."""
 
 import copy
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import fields
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
@@ -10,7 +11,6 @@ from warnings import warn
 import pandas as pd
 
 from flamematch import tables
-from flamematch.core.bibliography import Citations
 from flamematch.core.chunks import joined
 from flamematch.core.options import (
     Estimand,
@@ -23,7 +23,6 @@ from flamematch.core.options import (
 )
 from flamematch.core.summary import Analysis, AnyEstimand, Summary
 from flamematch.diagnostics.balance import balance_table
-from flamematch.diagnostics.baseline import baseline_rows
 from flamematch.diagnostics.decided import find_notes
 from flamematch.diagnostics.importance import importance_table
 from flamematch.diagnostics.input_checks import check_later
@@ -38,8 +37,9 @@ from flamematch.inference.other_outcomes import about
 from flamematch.inference.question import Question
 from flamematch.inference.sample import MatchedSample
 from flamematch.inference.subgroups import divide
-from flamematch.report import explain, journal_tables, methods_paragraph, partners
+from flamematch.report import explain, journal_tables
 from flamematch.report.labels import Labels, choose_labels, label_of, labelled
+from flamematch.report.methods_paragraph import methods_paragraph, with_references
 from flamematch.report.summary import QUANTILE_GROUPS, summarise
 from flamematch.report.text import as_text
 from flamematch.saving.destination import PathLike, as_path, new_folder
@@ -50,7 +50,6 @@ if TYPE_CHECKING:
 
     from flamematch.diagnostics.heterogeneity import Heterogeneity
     from flamematch.inference.smoothing import SmoothedEffects
-    from flamematch.report.blocks import Document
     from flamematch.saving.pickling import Packed
 
 
@@ -113,12 +112,12 @@ class Result:
     @property
     def notes(self) -> list[str]:
         """What was merged, binned, left out or guessed."""
-        return find_notes(self._sample, self._question(None, adjust=False))
+        return find_notes(self._sample, self._question({"adjust": False}))
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the estimates, worst first, each with what to do about it. Every summary shows them."""
-        return find_warnings(self._sample, self._question(None))
+        return find_warnings(self._sample, self._question({}))
 
     def matched_on(self, level: int) -> list[Hashable]:
         """Return the covariates on which the groups of a level agree.
@@ -197,14 +196,7 @@ class Result:
             >>> 0 < att.ci_low < att.estimate < att.ci_high
             True
         """
-        question = self._question(
-            estimand,
-            adjust=adjust,
-            measure=measure,
-            confidence=confidence,
-            outcome=outcome,
-            population=population,
-        )
+        question = self._question(locals())
         effect, undefined = effects.overall_effect(self._sample, question)
         if undefined:
             raise InputError(undefined)
@@ -254,23 +246,15 @@ class Result:
             >>> len(result.effect_by(["sex", "exercise"]))
             6
         """
-        question = self._question(
-            estimand,
-            adjust=adjust,
-            measure=measure,
-            confidence=confidence,
-            by=[covariate],
-            outcome=outcome,
-            population=population,
-        )
+        question = self._question(locals() | {"by": [covariate]})
         subgroups = divide(self._sample, covariate, question.outcome)
         for sentence in subgroup_warnings(self._sample, subgroups, question):
             warn(sentence, stacklevel=2)
         self._warn_of(question)
         table = subgroup_table(self._sample, subgroups, question).drop(columns="least_balanced")
-        return (
-            table.join(cumulative_columns(self._sample, subgroups, question)) if subgroups.levels else table
-        )
+        if subgroups.levels:
+            return table.join(cumulative_columns(self._sample, subgroups, question))
+        return table
 
     def heterogeneity(
         self, *, groups: int = QUANTILE_GROUPS, confidence: float = 0.95, outcome: Hashable = None
@@ -320,7 +304,7 @@ class Result:
             >>> result.sensitivity().e_value > 2
             True
         """
-        question = self._question(estimand, confidence=confidence, outcome=outcome)
+        question = self._question(locals())
         return sensitivity(self._sample, question, True)
 
     def matched_data(self, estimand: AnyEstimand | None = None) -> pd.DataFrame:
@@ -395,8 +379,8 @@ class Result:
             >>> int(result.matches_of(10).index[0])
             10
         """
-        found = partners.find_position(self._sample, unit, position)
-        return partners.own_group(self._sample, self.units, found)
+        found = explain.find_position(self._sample, unit, position)
+        return explain.own_group(self._sample, self.units, found)
 
     def explain(self, unit: Hashable = None, n: int = 5, *, position: int | None = None) -> pd.DataFrame:
         """Show a matched unit beside its own matches in the other arm, in the values that your table holds.
@@ -421,7 +405,7 @@ class Result:
             (4, 7)
         """
         check_whole("n", n, 1)
-        found = partners.find_position(self._sample, unit, position)
+        found = explain.find_position(self._sample, unit, position)
         return explain.explain(self._sample, found, n)
 
     def smooth(self, model: Literal["forest", "boosting"] | Regressor = "forest") -> "SmoothedEffects":
@@ -498,13 +482,13 @@ class Result:
             >>> latex = result.table("effects", by="sex").to_latex()
         """
         check_choice("table", name, ("baseline", "effects", "importance"))
-        summary = self.summary(**shown)
+        summary = labelled(self.summary(**shown))
         if name == "baseline":
             return journal_tables.as_frame(journal_tables.baseline_table(self._sample, summary))
         if name == "importance":
-            return journal_tables.as_frame(journal_tables.importance_table(labelled(summary)))
+            return journal_tables.as_frame(journal_tables.importance_table(summary))
         _refuse_without_effect(summary)
-        return journal_tables.as_frame(journal_tables.effects_table(labelled(summary)))
+        return journal_tables.as_frame(journal_tables.effects_table(summary))
 
     def methods(self, **shown: Any) -> str:
         """Describe the analysis for a paper.
@@ -519,9 +503,7 @@ class Result:
             >>> result.methods().startswith("We estimated the average treatment effect on the treated (ATT)")
             True
         """
-        cite = Citations()
-        paragraph = methods_paragraph.methods_paragraph(self._record, labelled(self.summary(**shown)), cite)
-        return methods_paragraph.with_references(paragraph, cite)
+        return with_references(*methods_paragraph(self._record, labelled(self.summary(**shown))))
 
     def plot_balance(
         self,
@@ -549,10 +531,7 @@ class Result:
 
         check_whole("max_rows", max_rows, 1)
         weighting = self._weighting(estimand)
-        rows = baseline_rows(self._sample, weighting)
-        return plots.plot_balance(
-            self._record, rows, weighting, choose_labels(self._record, labels), max_rows, ax
-        )
+        return plots.plot_balance(self._sample, weighting, choose_labels(self._record, labels), max_rows, ax)
 
     def plot_importance(
         self,
@@ -580,9 +559,8 @@ class Result:
 
         check_whole("max_rows", max_rows, 1)
         shown = choose_labels(self._record, labels)
-        return plots.plot_importance(
-            self.importance(estimand).rename(lambda name: label_of(shown, name)), max_rows, ax
-        )
+        ranking = self.importance(estimand).rename(partial(label_of, shown))
+        return plots.plot_importance(ranking, max_rows, ax)
 
     def plot_overlap(self, estimand: AnyEstimand | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the propensity score in each arm, before matching and among the weighted matches.
@@ -599,11 +577,9 @@ class Result:
         Example:
             >>> result.plot_overlap().savefig("overlap.png")
         """
-        from flamematch.diagnostics.overlap import overlap_table
         from flamematch.report import plots
 
-        weighting = self._weighting(estimand)
-        return plots.plot_overlap(overlap_table(self._sample, weighting), weighting, ax)
+        return plots.plot_overlap(self._sample, self._weighting(estimand), ax)
 
     def plot_subgroups(
         self, by: Hashable | Iterable[Hashable], *, ax: "Axes | None" = None, **shown: Any
@@ -668,10 +644,7 @@ class Result:
         from flamematch.report import plots
 
         effects.check_own_effects(self._record, "plot_effects")
-        overall = None
-        if self._record.n_groups:
-            effect = self.effect()
-            overall = (effect.estimand.upper(), effect.estimate)
+        overall = self.effect() if self._record.n_groups else None
         outcome = label_of(choose_labels(self._record, labels), self._record.plan.outcome.name)
         return plots.plot_effects(tables.group_effects(self._sample), outcome, overall, ax)
 
@@ -712,15 +685,7 @@ class Result:
             >>> result.summary()["att"]["units"]
             403
         """
-        question = self._question(
-            estimand,
-            adjust=adjust,
-            measure=measure,
-            confidence=confidence,
-            by=by,
-            outcome=outcome,
-            population=population,
-        )
+        question = self._question(locals())
         return summarise(self._sample, question, labels, heterogeneity)
 
     def report(self, path: PathLike, *, examples: int = 0, **shown: Any) -> None:
@@ -737,14 +702,12 @@ class Result:
             >>> result.report("report.html", by="sex")
             >>> result.report("report.docx", labels={"qsmk": "quitting smoking"})
         """
+        from flamematch.report.document import build_report
         from flamematch.saving import writing
 
         check_examples(examples)
-        writing.write_report(
-            self._report(self.summary(**shown), shown.get("outcome"), examples),
-            path,
-            self._inputs if examples else (),
-        )
+        document = build_report(self._sample, self.summary(**shown), self._question(shown), examples)
+        writing.write_report(document, path, self._inputs if examples else ())
 
     def save(
         self,
@@ -772,17 +735,18 @@ class Result:
         Example:
             >>> result.save("result", matched_data=True)
         """
+        from flamematch.report.document import build_report
         from flamematch.saving import writing
 
         check_examples(examples)
         summary = self.summary(**shown)
+        question = self._question(shown)
         is_all = isinstance(columns, str) and columns == "all"
         kept = None
         if not (is_all or matched_data or matched_sets or (self._is_loaded and columns is None)):
-            asked = Question(by=shown.get("by", ()), outcome=shown.get("outcome"))
-            kept = writing.columns_to_keep(self._sample, asked, as_names(columns))
+            kept = writing.columns_to_keep(self._sample, question, as_names(columns))
         with new_folder(folder, self._inputs) as empty:
-            report = partial(self._report, outcome=shown.get("outcome"), examples=examples)
+            report = partial(build_report, self._sample, question=question, examples=examples)
             writing.save(
                 self._sample, summary, report, empty, kept, with_data=matched_data, with_sets=matched_sets
             )
@@ -810,12 +774,14 @@ class Result:
         """
         self._sample.matches.close()
 
-    def _question(self, estimand: str | None, adjust: bool | None = None, **asked: Any) -> Question:
-        """Return the question, once the checks of the input that it needs have passed."""
+    def _question(self, arguments: Mapping[str, Any]) -> Question:
+        """Return the question that a method's arguments ask, once the checks of the input that it needs have passed."""
         record = self._record
-        adjust = record.adjusts_by_default if adjust is None else adjust
+        asked = {field.name: arguments[field.name] for field in fields(Question) if field.name in arguments}
+        if asked.get("adjust") is None:
+            asked["adjust"] = record.adjusts_by_default
         estimands = self._sample.method.estimands(record.settings)
-        question = Question.of(estimands, record.plan.uptake is not None, estimand, adjust, **asked)
+        question = Question.of(estimands, record.plan.uptake is not None, **asked)
         if self._is_loaded:
             self._check_saved(question)
         check_later(self._sample, question)
@@ -835,7 +801,7 @@ class Result:
         """Weights and balance need no effect, so with an instrument every estimand has them."""
         if estimand is not None and self._record.plan.uptake is not None:
             return Question(estimand).weighting
-        return self._question(estimand, adjust=False).weighting
+        return self._question({"estimand": estimand, "adjust": False}).weighting
 
     def _warn_of(self, question: Question) -> None:
         """An `Effect` has no room for what a summary would say of another outcome, or of a corrected fault."""
@@ -844,19 +810,6 @@ class Result:
         for sentence in (*corrected_fault(self._sample, question), *theirs.warnings, *theirs.notes):
             if sentence not in (*ours.warnings, *ours.notes):
                 warn(sentence, stacklevel=3)
-
-    def _report(self, summary: Summary, outcome: Hashable, examples: int) -> "Document":
-        from flamematch.report.document import build_report
-
-        question = Question(
-            summary["estimand"],
-            summary["measure"],
-            summary["adjusted"],
-            summary["confidence"],
-            outcome=outcome,
-            population=summary["population"],
-        )
-        return build_report(self._sample, summary, question, examples)
 
     def _repr_html_(self) -> str:
         from flamematch.report.html import notebook_html

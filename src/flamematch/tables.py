@@ -92,12 +92,13 @@ def group_chunks(sample: MatchedSample) -> Iterator[pd.DataFrame]:
     record = sample.record
     groups, terms = _groups(sample)
     is_kept = _is_kept(record)
-    for coded in groups.chunks(terms | _codes(record)):
+    codes = {f"x{j}": code(j) for j in range(len(record.plan.covariates))}
+    for coded in groups.chunks(terms | codes):
         columns: dict[Hashable, Any] = {name: coded[name].to_numpy(copy=True) for name in terms}
         for j, name in enumerate(covariate_headers(record, terms)):
-            codes = np.where(is_kept[j, columns["level"]], coded[f"x{j}"].to_numpy(np.int32), -1)
+            shared = np.where(is_kept[j, columns["level"]], coded[f"x{j}"].to_numpy(np.int32), -1)
             labels = pd.Index(record.plan.covariates[j].labels, tupleize_cols=False)
-            columns[name] = pd.Categorical.from_codes(codes, labels, validate=False)
+            columns[name] = pd.Categorical.from_codes(shared, labels, validate=False)
         yield pd.DataFrame(columns, copy=False)
 
 
@@ -114,10 +115,6 @@ def labelled_terms(sample: MatchedSample, table: str) -> tuple[Relation, Columns
     for j, covariate in enumerate(record.plan.covariates):
         terms[names[j]] = code(j).look_up(_of_one_type(covariate.labels)).where(LEVEL.look_up(is_kept[j]))
     return groups, terms | {"level": LEVEL.whole()}
-
-
-def _codes(record: Record) -> Columns:
-    return {f"x{j}": code(j) for j in range(len(record.plan.covariates))}
 
 
 def _is_kept(record: Record) -> np.ndarray:
@@ -146,8 +143,8 @@ def covariate_headers(record: Record, ours: Collection[Hashable]) -> list[Hashab
 
 def group_effects(sample: MatchedSample) -> pd.DataFrame:
     """Return each group's number of `units` and its `cate`."""
-    groups, terms = _groups(sample)
-    return joined(groups.chunks({"units": (SIZES[0] + SIZES[1]).whole(), "cate": terms["cate"]}))
+    groups = sample.matches.groups.join(sample.group_sums)
+    return joined(groups.chunks({"units": (SIZES[0] + SIZES[1]).whole(), "cate": CATE}))
 
 
 def dropped_positions(record: Record) -> list[int]:

@@ -126,8 +126,9 @@ def _save_if_refused(result: "Result", view: dict[str, Any], typed: dict[str, An
             asked = [part for name in typed["by"] for part in name.split(CROSSED)]
             meant = [name for part in asked for name in difflib.get_close_matches(part, names, n=1)]
             kept["columns"] = [*(kept["columns"] or ()), *meant]
+        del view["by"]
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            result.save(typed["out"], **kept, **{name: value for name, value in view.items() if name != "by"})
+            result.save(typed["out"], **kept, **view)
         raise InputError(
             f"{error} The result was saved with no subgroups; `flamematch show {typed['out']} --by ...` gives them."
         ) from None
@@ -175,15 +176,15 @@ def pool(folders: tuple[str, ...], **typed: Any) -> None:
     Example:
       flamematch pool result-1 result-2 result-3 --by sex
     """
-    from flamematch.report.imputations import as_text
     from flamematch.report.summary import as_json
+    from flamematch.report.text import pooled_text
 
     if typed["paper"] is not None:
         check_paper_folder(typed["paper"])
     pooled = flamematch.pool(map(flamematch.load, folders))
     view = flags.given(typed, flags.OTHER_OUTCOME + flags.EFFECTS + flags.LABELS)
     summary = pooled.summary(**view)
-    answer(as_json(summary) if typed["as_json"] else as_text(summary))
+    answer(as_json(summary) if typed["as_json"] else pooled_text(summary))
     if typed["paper"] is not None:
         write_pooled_paper(pooled, view, typed["paper"])
 
@@ -222,20 +223,15 @@ def _check_output(typed: dict[str, Any], sources: list[object]) -> None:
         check_report(typed["report"])
     if typed["paper"] is not None:
         check_paper_folder(typed["paper"])
-    destinations = {flag: typed[flag] for flag in ("out", "paper", "report") if typed[flag] is not None}
-    _check_apart(destinations)
-    if typed["examples"] is not None and not destinations:
-        raise InputError("--examples adds to a report, so give --out, --report or --paper too.")
-    if typed["examples"] is not None:
-        check_examples(typed["examples"])
-
-
-def _check_apart(destinations: dict[str, str]) -> None:
-    """A folder is written whole, so nothing else can go inside it."""
-    paths = {flag: Path(given).expanduser().resolve() for flag, given in destinations.items()}
+    destinations = [flag for flag in ("out", "paper", "report") if typed[flag] is not None]
+    paths = {flag: Path(typed[flag]).expanduser().resolve() for flag in destinations}
     for inner, outer in itertools.permutations(paths, 2):
-        if paths[inner].is_relative_to(paths[outer]):
+        if paths[inner].is_relative_to(paths[outer]):  # a folder is written whole
             raise InputError(f"--{inner} must lie outside what --{outer} writes. Choose another name.")
+    if typed["examples"] is not None:
+        if not destinations:
+            raise InputError("--examples adds to a report, so give --out, --report or --paper too.")
+        check_examples(typed["examples"])
 
 
 def _present(result: "Result", view: dict[str, Any], typed: dict[str, Any]) -> None:

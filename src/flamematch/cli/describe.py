@@ -1,7 +1,6 @@
 """`flamematch describe`."""
 
 import json
-import math
 from dataclasses import asdict
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -35,6 +34,7 @@ def describe(file: str, as_json: bool, **typed: Any) -> None:
     like codes for "no answer". FILE is anything that `match` reads from disk, or - for standard input.
     """
     from flamematch.core.remarks import Doubt, with_quote
+    from flamematch.core.summary import plain
     from flamematch.core.workers import Workers
     from flamematch.encoding.describing import describe_columns
     from flamematch.engines.bit.frame import FrameSource
@@ -48,7 +48,7 @@ def describe(file: str, as_json: bool, **typed: Any) -> None:
     warnings = [note for note in source.notes if isinstance(note, Doubt)]
     notes = [with_quote(note) for note in source.notes if not isinstance(note, Doubt)]
     if as_json:
-        described = {"rows": source.n_rows, "columns": list(map(_plain_column, columns))}
+        described = {"rows": source.n_rows, "columns": plain([_as_row(column) for column in columns])}
         answer(json.dumps(described | {"warnings": warnings, "notes": notes}, indent=2))
         return
     lines = [f"{source.n_rows:,} rows and {len(columns):,} columns", "", *_table(columns)]
@@ -96,18 +96,13 @@ def _shown(value: Any) -> str:
     return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
 
 
-def _plain_column(column: "Description") -> dict[str, Any]:
-    plain = asdict(column)
-    codes = plain.pop("codes")
-    return plain | {
-        "range": column.range and list(map(_plain, column.range)),
+def _as_row(column: "Description") -> dict[str, Any]:
+    row = asdict(column)
+    codes = row.pop("codes")
+    return row | {
+        "range": column.range and list(column.range),
         "categories": [
-            {"value": _plain(value), "rows": rows, "code": codes.get(value)}
+            {"value": value, "rows": rows, "code": codes.get(value)}
             for value, rows in column.categories.items()
         ],
     }
-
-
-def _plain(value: Any) -> Any:
-    is_json = isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value))
-    return value if is_json else str(value)

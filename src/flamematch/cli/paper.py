@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from flamematch.cli.terminal import tell
 from flamematch.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,8 +60,6 @@ def _write_table(table: "pd.DataFrame", stem: Path) -> None:
 
 
 def _figures(result: "Result", view: dict[str, Any], has_effect: bool) -> Iterator[tuple[str, "Figure"]]:
-    from flamematch.cli.terminal import tell
-
     yield "balance", result.plot_balance(view.get("estimand"), labels=view.get("labels"))
     yield "importance", result.plot_importance(view.get("estimand"), labels=view.get("labels"))
     try:
@@ -68,10 +67,8 @@ def _figures(result: "Result", view: dict[str, Any], has_effect: bool) -> Iterat
     except InputError as error:
         tell(f"There is no overlap plot. {error}")
     if view.get("by") and has_effect:
+        shown = {name: value for name, value in view.items() if name != "heterogeneity"}
         try:
-            yield (
-                "subgroups",
-                result.plot_subgroups(**{k: v for k, v in view.items() if k != "heterogeneity"}),
-            )
+            yield "subgroups", result.plot_subgroups(**shown)
         except InputError as error:
             tell(f"There is no forest plot. {error}")

@@ -1,9 +1,11 @@
 """The keys of a summary. Its values are those that strict JSON can hold, and docs/reference.md explains them."""
 
+import math
 from typing import Any, Literal, NotRequired, TypedDict
 
+import numpy as np
+
 AnyEstimand = Literal["ate", "att", "atc", "late"]
-Arm = Literal["treated", "control"]
 Name = Any  # of a column: text or a number
 Figure = Any  # a number; None if it is undefined, or the text "inf"
 Row = dict[str, Any]  # of a table, such as an effect's figures
@@ -66,20 +68,6 @@ class Analysis(TypedDict):
     flamematch_version: str
 
 
-class Flow(TypedDict):
-    """What became of the rows."""
-
-    matched: int
-    unmatched: int
-    holdout: int
-    holdout_treated: int
-    excluded: int
-    exclusions: list[Row]
-    unmatched_traits: dict[str, list[Row]]
-    matched_treated: int
-    matched_control: int
-
-
 class Search(TypedDict):
     """What the groups agree on, and how the search went."""
 
@@ -92,12 +80,19 @@ class Search(TypedDict):
     stop_reason: str
 
 
-class Summary(Analysis, Flow, Search):
+class Summary(Analysis, Search):
+    matched: int
+    unmatched: int
+    holdout: int
+    holdout_treated: int
+    excluded: int
+    exclusions: list[Row]
+    unmatched_traits: dict[str, list[Row]]
+    matched_treated: int
+    matched_control: int
     sensitivity: Row | None
     heterogeneity: Row | None
-    other_imbalance: dict[
-        str, Figure
-    ]  # after matching, in the "bins" of numbers and in the "propensity" score
+    other_imbalance: dict[str, Figure]  # after matching, in the numbers' "bins" and the "propensity" score
     weighted_units: dict[str, int]
     effective_sample_size: dict[str, float]
     largest_weights: dict[str, int]  # how many units the heaviest of each arm stands for
@@ -109,3 +104,18 @@ class Summary(Analysis, Flow, Search):
 
 class PooledSummary(Analysis):
     imputations: int
+
+
+def plain(value: Any) -> Any:
+    """Return a value that strict JSON can hold: NaN becomes null, and infinity or a date becomes text."""
+    if isinstance(value, dict):
+        return {key: plain(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [plain(part) for part in value]
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, str | int | float | None):
+        return value
+    return str(value)

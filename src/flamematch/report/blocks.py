@@ -1,8 +1,7 @@
 """The parts of a report, which both the HTML page and the Word file are made from. All text in them is plain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -12,8 +11,7 @@ class Strong(str):
     """A part of a paragraph that is set in bold."""
 
 
-@dataclass(frozen=True)
-class Heading:
+class Heading(NamedTuple):
     text: str
     level: int = 2
 
@@ -23,15 +21,13 @@ class Paragraph:
         self.parts = parts
 
 
-@dataclass(frozen=True)
-class Bullets:
+class Bullets(NamedTuple):
     """In each sentence, text between backticks is code."""
 
     sentences: Sequence[str]
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """The first cell of each row names it, and may be indented by leading spaces. The other cells are figures."""
 
     headings: Sequence[str]
@@ -39,34 +35,29 @@ class Table:
     spanners: Sequence[str] = ()  # each stands over an equal share of the figures' headings
 
 
-@dataclass(frozen=True)
-class Facts:
+class Facts(NamedTuple):
     """A table of text with two columns and no headings."""
 
     rows: Sequence[tuple[str, str]]
 
 
-@dataclass(frozen=True)
-class Flow:
+class Flow(NamedTuple):
     """Stages in order, each with a bold count, the words that follow it, and who left at that stage."""
 
     stages: Sequence[tuple[str, str, Sequence[str]]]
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     figure: "Figure"
     description: str
 
 
-@dataclass(frozen=True)
-class Box:
+class Box(NamedTuple):
     kind: Literal["answer", "warnings", "limits", "quotation"]
     blocks: Sequence["Block"]
 
 
-@dataclass(frozen=True)
-class Folded:
+class Folded(NamedTuple):
     """Detail that a page hides until it is asked for. In print it is shown."""
 
     title: str
@@ -76,8 +67,7 @@ class Folded:
 Block = Heading | Paragraph | Bullets | Table | Facts | Flow | Picture | Box | Folded
 
 
-@dataclass(frozen=True)
-class Document:
+class Document(NamedTuple):
     title: str
     blocks: Sequence[Block]
     footer: str

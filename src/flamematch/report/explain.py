@@ -1,4 +1,4 @@
-"""One unit beside its own matches, in the values that the user's table holds."""
+"""Who one unit was matched with: on what its group agrees, and its matches in the values of the user's table."""
 
 from collections.abc import Hashable, Sequence
 
@@ -7,26 +7,84 @@ import pandas as pd
 
 from flamematch.core.chunks import joined
 from flamematch.core.names import free_name
-from flamematch.core.terms import GROUP, IS_OWN, OUTCOME, STATUS, TREATED, UNIT, code
+from flamematch.core.options import check_whole
+from flamematch.core.protocols import Relation
+from flamematch.core.terms import GROUP, IS_OWN, OUTCOME, STATUS, TREATED, UNIT, Term, code
 from flamematch.diagnostics.similarity import number_term
+from flamematch.errors import InputError
 from flamematch.inference.sample import IS_ELIGIBLE, MatchedSample, once
-from flamematch.report.partners import refuse_ungrouped
-from flamematch.tables import STATUSES, unit_names
+from flamematch.tables import STATUSES, covariate_headers, unit_names
 
 _EVEN_SHARE = 0.02  # of the weight in a distance, so that units alike in all that matters are still ranked
+_WHY_NO_GROUP = {
+    "unmatched": "no unit of the other arm was both alike enough and free to match",
+    "holdout": "it was held out, to learn which covariates matter",
+    "excluded": "it was excluded for a missing value",
+}
+
+
+def find_position(sample: MatchedSample, unit: Hashable, position: int | None) -> int:
+    index = unit_names(sample)
+    id_column = sample.record.plan.id_column
+    where = "the index of `units`" if id_column is None else f"the id column {id_column!r}"
+    if (unit is None) == (position is None):
+        raise InputError(f"Give either a unit's label in {where}, or its position.")
+    if position is not None:
+        check_whole("position", position, 0)
+        if position >= len(index):
+            raise InputError(f"There is no position {position:,}: the last is {len(index) - 1:,}.")
+        return position
+    if not isinstance(unit, Hashable) or unit not in index:
+        raise InputError(f"No unit has the label {unit!r} in {where}.")
+    found = np.atleast_1d(np.arange(len(index))[index.get_loc(unit)])
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found):,} units have the label {unit!r}. Choose one, as in position={found[0]}."
+        )
+    return int(found[0])
+
+
+def _refuse_ungrouped(label: Hashable, status: str) -> None:
+    if status != "matched":
+        raise InputError(f"The unit {label} is in no group: {_WHY_NO_GROUP[status]}.")
+
+
+def own_group(sample: MatchedSample, units: pd.DataFrame, position: int) -> pd.DataFrame:
+    """The members of the unit's own group, itself first, with the values on which they agree."""
+    units = units.set_axis(unit_names(sample))
+    _refuse_ungrouped(units.index[position], units["status"].iloc[position])
+    group = int(units["group"].iloc[position])
+    level = int(units["level"].iloc[position])
+    record = sample.record
+    matches = sample.matches
+    members = _rows_with(matches.members, GROUP, [group], {"unit": UNIT})["unit"]
+    kept = record.levels[level].step.kept
+    ranges = sample.method.group_columns(record)
+    codes = {f"x{j}": code(j) for j in kept}
+    (shared,) = _rows_with(matches.groups, GROUP, [group], ranges | codes).to_dict("records")
+
+    table = units[["treated", "outcome"]].take([position, *members[members != position]])
+    columns = {"group": group, "level": level, **table}
+    columns |= {name: shared[name] for name in ranges}
+    headers = covariate_headers(record, columns)
+    for j in kept:
+        label = record.plan.covariates[j].labels[shared[f"x{j}"]]
+        columns[headers[j]] = [label] * len(table)
+    return pd.DataFrame(columns, table.index)
 
 
 def explain(sample: MatchedSample, position: int, most: int) -> pd.DataFrame:
     """Return the unit at this position, and then at most so many of its matches in the other arm, nearest first."""
-    unit = _units_at(sample, [position]).iloc[0]
-    refuse_ungrouped(unit_names(sample)[position], STATUSES.categories[int(unit["status"])])
-    matches = _matches(sample, position, int(unit["group"]), int(unit["treated"]))
+    unit = _units_at(sample, [position], {"status": STATUS, "group": GROUP, "treated": TREATED})
+    status, group, arm = map(int, unit.iloc[0])
+    _refuse_ungrouped(unit_names(sample)[position], STATUSES.categories[status])
+    matches = _matches(sample, position, group, arm)
     matches = matches.sort_values("distance", kind="stable").head(most)
     positions = [position, *matches["unit"]]
 
     names = [sample.record.plan.covariates[j].name for j in sample.record.ranking.order]
     table = _user_values(sample, positions, names).set_axis(unit_names(sample)[positions])
-    shown = _units_at(sample, positions)
+    shown = _units_at(sample, positions, {"treated": TREATED, "outcome": OUTCOME})
     ours = {
         "treated": shown["treated"].to_numpy(np.int64),
         "outcome": shown["outcome"].to_numpy(float) if sample.record.plan.has_outcome else np.nan,
@@ -70,15 +128,10 @@ def _matches(sample: MatchedSample, position: int, group: int, arm: int) -> pd.D
         found = distances[is_match] + distances[in_groups & (members["unit"] == position).to_numpy()]
     weights = np.ones(len(units))  # the matches of a unit that only serves are the units that chose it
     if is_served and len(units) > 1:
-        weights = _shares(sample, group)[is_match[in_groups]]
+        with sample.method.partner_shares(sample) as (partners, share):
+            shares = _rows_with(partners, GROUP, [group], {"share": share})["share"].to_numpy()
+        weights = shares[is_match[in_groups]]
     return pd.DataFrame({"unit": units, "distance": found, "weight": weights / weights.sum()})
-
-
-def _shares(sample: MatchedSample, group: int) -> np.ndarray:
-    """Return the weight, as a partner, of each member of a group."""
-    with sample.method.partner_shares(sample) as (members, share):
-        chunks = members.chunks({"group": GROUP, "share": share})
-        return joined(chunk[chunk["group"] == group] for chunk in chunks)["share"].to_numpy()
 
 
 def _weighted_distances(sample: MatchedSample, position: int, units: np.ndarray) -> np.ndarray:
@@ -96,13 +149,9 @@ def _weighted_distances(sample: MatchedSample, position: int, units: np.ndarray)
     spreads = _spreads(sample)
     terms = {f"x{j}": code(j) for j in range(len(weights))}
     terms |= {f"v{j}": term for j in spreads if (term := number_term(record, j)) is not None}
-    chosen = [position, *units]
-    rows = joined(
-        chunk[chunk["unit"].isin(chosen)] for chunk in sample.matches.units.chunks({"unit": UNIT} | terms)
-    )
-    rows = rows.set_index("unit").loc[chosen]
+    rows = _units_at(sample, [position, *units], terms)
 
-    squares = np.zeros(len(chosen))
+    squares = np.zeros(len(rows))
     for j, covariate in enumerate(record.plan.covariates):
         codes = rows[f"x{j}"].to_numpy()
         chance_of_mismatch = max(1 - covariate.shares @ covariate.shares, 1e-12)
@@ -124,12 +173,14 @@ def _spreads(sample: MatchedSample) -> dict[int, float]:
     known = {j: term.where(term.is_finite() * IS_ELIGIBLE) for j, term in numbers.items() if term is not None}
     if not known:
         return {}
-    units = sample.matches.units
-    counts = units.totals({f"v{j}": term.is_finite() for j, term in known.items()}, {}).sum().clip(lower=1)
-    means = units.totals({f"v{j}": term for j, term in known.items()}, {}).sum() / counts
-    squares = {f"v{j}": (term - float(means[f"v{j}"])) ** 2 for j, term in known.items()}
-    variances = units.totals(squares, {}).sum() / counts
-    return {j: float(variances[f"v{j}"]) ** 0.5 for j in known if variances[f"v{j}"] > 0}
+
+    def totals(terms: dict[int, Term]) -> pd.Series:
+        return sample.matches.units.totals(terms, {}).sum()
+
+    counts = totals({j: term.is_finite() for j, term in known.items()}).clip(lower=1)
+    means = totals(known) / counts
+    variances = totals({j: (term - float(means[j])) ** 2 for j, term in known.items()}) / counts
+    return {j: float(variances[j]) ** 0.5 for j in known if variances[j] > 0}
 
 
 @once
@@ -138,11 +189,15 @@ def _members(sample: MatchedSample) -> pd.DataFrame:
     return joined(sample.matches.members.chunks(terms), keeps_index=False)
 
 
-def _units_at(sample: MatchedSample, positions: Sequence[int]) -> pd.DataFrame:
-    """Return these units, in this order."""
-    terms = {"unit": UNIT, "status": STATUS, "group": GROUP, "treated": TREATED, "outcome": OUTCOME}
-    rows = joined(chunk[chunk["unit"].isin(positions)] for chunk in sample.matches.units.chunks(terms))
-    return rows.take(pd.Index(rows["unit"]).get_indexer(positions))
+def _rows_with(rows: Relation, key: Term, values: Sequence[int], columns: dict[str, Term]) -> pd.DataFrame:
+    """Return these columns of the rows whose `key` is one of the values."""
+    chunks = rows.chunks({"key": key} | columns)
+    return joined(chunk[chunk["key"].isin(values)] for chunk in chunks)
+
+
+def _units_at(sample: MatchedSample, positions: Sequence[int], columns: dict[str, Term]) -> pd.DataFrame:
+    """Return these columns of these units, in this order."""
+    return _rows_with(sample.matches.units, UNIT, positions, columns).set_index("key").loc[positions]
 
 
 def _user_values(sample: MatchedSample, positions: Sequence[int], names: list[Hashable]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from flamematch.core.summary import Summary
 from flamematch.core.words import printable
-from flamematch.report import robustness, sentences, text, wording
+from flamematch.report import sentences, text, wording
 from flamematch.report.blocks import Document
 from flamematch.report.escaping import code_pieces
 
@@ -21,8 +21,8 @@ SIGNATURE = '<meta name="generator" content="flamematch">'
 
 
 def notebook_html(summary: Summary) -> str:
-    helpers = {"wording": wording, "sentences": sentences, "text": text, "robustness": robustness}
-    return _templates().get_template("notebook.html").render(summary=summary, **helpers)
+    template = _templates().get_template("notebook.html")
+    return template.render(summary=summary, wording=wording, sentences=sentences, text=text)
 
 
 def report_html(document: Document) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from flamematch.core.summary import Analysis, Summary
+from flamematch.core.summary import Analysis, Row, Summary
 from flamematch.core.words import decimals_for, fixed, number, p_value_text, percent, printable
 from flamematch.diagnostics.baseline import baseline_rows, quartiles
 from flamematch.inference.question import Question
@@ -20,7 +20,6 @@ INDENT = "  "
 _TIMES = {"before": "Before matching", "after": "After matching"}
 _YES = ("1", "1.0", "true", "yes")  # a category that goes without saying
 _ARMS = ("treated", "control")
-Row = Mapping[str, Any]
 
 
 def as_frame(table: Table) -> pd.DataFrame:
@@ -84,21 +83,12 @@ def baseline_table(
         name = label_of(summary["labels"], sample.record.plan.covariates[j].name)
         first, *others = own_rows.to_dict("records")
         if first["is_mean"]:
-            lines.append(
-                line(
-                    f"{name}, mean (SD)",
-                    {key: _measured(first, [first[key], first[f"sd_{key}"]]) for key in sizes},
-                    first,
-                )
-            )
+            means = {key: _measured(first, [first[key], first[f"sd_{key}"]]) for key in sizes}
+            lines.append(line(f"{name}, mean (SD)", means, first))
             if with_medians:
                 found = quartiles(sample, weighting, j)
-                lines.append(
-                    line(
-                        f"{INDENT}median (IQR)",
-                        {key: _measured(first, found[key][[1, 0, 2]]) for key in sizes},
-                    )
-                )
+                medians = {key: _measured(first, found[key][[1, 0, 2]]) for key in sizes}
+                lines.append(line(f"{INDENT}median (IQR)", medians))
             lines += [share_line(f"{INDENT}missing, n (%)", row) for row in others]
         elif others:
             lines.append(line(f"{name}, n (%)", {}))
@@ -154,7 +144,10 @@ class EffectFormat:
         self._mean_scale = 100 if self.is_risk else 1
         self.scale = 1 if self.is_ratio else self._mean_scale
         effect = typical or summary[summary["estimand"]]
-        width = _width(effect, "_control") if self.is_ratio else _width(effect, "")
+        suffix = "_control" if self.is_ratio else ""
+        low = effect.get(f"ci_low{suffix}")
+        high = effect.get(f"ci_high{suffix}")
+        width = high - low if isinstance(low, float) and isinstance(high, float) else 0.0  # 0 if not finite
         size = width or abs(effect["estimate"] or 0) / 10 or 1
         self._mean_places = (
             1 if self.is_risk and size > 0.005 else decimals_for(self._mean_scale * size / 4, 2)
@@ -163,33 +156,25 @@ class EffectFormat:
         if self.is_ratio:
             self._places = max(decimals_for(effect["std_error"] or 1, digits=1), 2)
 
-        self.name = wording.measure_name(summary).capitalize()
+        name = wording.measure_name(summary).capitalize()
         if self.is_risk and not self.is_ratio:
-            self.name = "Risk difference, points"
-        self.heading = f"{self.name} ({wording.level(summary)} CI)"
+            name = "Risk difference, points"
+        self.heading = f"{name} ({wording.level(summary)} CI)"
 
     def figure(self, value: Any) -> str:
         return "-" if value is None else fixed(self.scale * float(value), self._places)
 
-    def effect(self, effect: Row) -> str:
-        if effect["estimate"] is None or effect.get("ci_low") is None:
-            return self.figure(effect["estimate"])
-        estimate, low, high = (self.figure(effect[key]) for key in ("estimate", "ci_low", "ci_high"))
-        return f"{estimate} ({low} to {high})"
+    def mean(self, value: float | None) -> str:
+        return "-" if value is None else fixed(self._mean_scale * value, self._mean_places)
 
-    def mean(self, effect: Row, arm: str) -> str:
-        values = [effect.get(f"{figure}_{arm}") for figure in ("mean", "ci_low", "ci_high")]
-        mean, low, high = (
-            "-" if x is None else fixed(self._mean_scale * x, self._mean_places) for x in values
+    def effect(self, effect: Row, arm: str = "") -> str:
+        """Return the estimate or, given an arm, its mean outcome, with the interval if there is one."""
+        keys = (
+            [f"mean_{arm}", f"ci_low_{arm}", f"ci_high_{arm}"] if arm else ["estimate", "ci_low", "ci_high"]
         )
-        return mean if low == "-" else f"{mean} ({low} to {high})"
-
-
-def _width(effect: Row, suffix: str) -> float:
-    """Return the width of the effect's interval or, with a suffix, of an arm's. It is 0 if there is no finite one."""
-    low = effect.get(f"ci_low{suffix}")
-    high = effect.get(f"ci_high{suffix}")
-    return high - low if isinstance(low, float) and isinstance(high, float) else 0.0
+        write = self.mean if arm else self.figure
+        centre, low, high = (write(effect.get(key)) for key in keys)
+        return centre if "-" in (centre, low) else f"{centre} ({low} to {high})"
 
 
 def effects_table(summary: Analysis, with_subgroups: bool = True) -> Table:
@@ -201,7 +186,7 @@ def effects_table(summary: Analysis, with_subgroups: bool = True) -> Table:
 
     def cells(effect: Row) -> list[str]:
         units = f"{effect['units']:,}" if "units" in effect else ""
-        means = [style.mean(effect, arm) for arm in _ARMS] if has_means else []
+        means = [style.effect(effect, arm) for arm in _ARMS] if has_means else []
         p_value = p_value_text(effect["p_value"]) if "p_value" in effect else ""
         return [units, *means, style.effect(effect), p_value, *no_interaction]
 

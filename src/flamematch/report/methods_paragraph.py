@@ -1,9 +1,11 @@
 """The paragraph for a paper's methods, with the works that it cites. The summary is a labelled one."""
 
+from collections.abc import Iterator
+
 from flamematch.core.bibliography import Citations
 from flamematch.core.decisions import RULES, Decision
 from flamematch.core.record import Record
-from flamematch.core.summary import Summary
+from flamematch.core.summary import PooledSummary, Summary
 from flamematch.core.words import counted, listing, printable
 from flamematch.inference.few_events import FEW_EVENTS
 from flamematch.methods import METHODS
@@ -24,54 +26,64 @@ _MISSING_RULES = {
 _MAX_NAMED = 200  # covariates
 
 
-def with_references(paragraph: str, cite: Citations) -> str:
-    return "\n".join([paragraph, "", "References", *cite.references])
+def with_references(paragraph: str, references: list[str]) -> str:
+    return "\n".join([paragraph, "", "References", *references])
 
 
-def methods_paragraph(record: Record, summary: Summary, cite: Citations) -> str:
-    parts = [*analysis_sentences(record, summary, cite), *_matches(summary), software(summary)]
-    return printable(" ".join(parts))
+def methods_paragraph(record: Record, summary: Summary) -> tuple[str, list[str]]:
+    """Return the paragraph, and the works that it cites."""
+    cite = Citations()
+    parts = [*_analysis(record, summary, cite), *_matches(summary), _software(summary)]
+    return printable(" ".join(parts)), cite.references
 
 
-def analysis_sentences(record: Record, summary: Summary, cite: Citations) -> list[str]:
-    """Return what was done, apart from what was found."""
-    found = [
-        _aim(summary),
-        *(f"We excluded {sentences.exclusion(summary, row)}." for row in summary["exclusions"]),
-        *_missing_covariates(record, summary),
-        *wording.of_method(summary).matching_sentences(record, summary, cite),
-        *_decided(summary, cite, {decision.name for decision in record.decisions}, True),
+def pooled_paragraph(record: Record, of_one: Summary, pooled: PooledSummary) -> tuple[str, list[str]]:
+    """Return the same for pooled imputations. `record` and `of_one` are those of one imputation."""
+    cite = Citations()
+    parts = [
+        f"Missing values were imputed {pooled['imputations']:,} times, and each completed table was analysed as "
+        "follows.",
+        *_analysis(record, of_one, cite),
+        f"The estimates were then combined by Rubin's rules ({cite('Rubin 1987')}), with small-sample degrees of "
+        f"freedom ({cite('Barnard and Rubin 1999')}).",
+        sentences.pooled_balance(pooled),
+        _software(of_one),
     ]
+    return printable(" ".join(parts)), cite.references
+
+
+def _analysis(record: Record, summary: Summary, cite: Citations) -> Iterator[str]:
+    """Yield what was done, apart from what was found."""
+    yield _aim(summary)
+    for row in summary["exclusions"]:
+        yield f"We excluded {sentences.exclusion(summary, row)}."
+    yield from _missing_covariates(record, summary)
+    yield from wording.of_method(summary).matching_sentences(record, summary, cite)
+    yield from _decided(record, summary, cite, is_of_matches=True)
     if summary["design"]["weights"] is not None:
-        found.append(f"Rows were weighted by the sampling weights in {summary['design']['weights']}.")
-    if summary["outcome"] is None or not summary["matched"]:
-        return found
-    return [
-        *found,
-        *_estimator(record, summary, cite),
-        *_inference(summary, cite),
-        *_variation(summary, cite),
-    ]
+        yield f"Rows were weighted by the sampling weights in {summary['design']['weights']}."
+    if summary["outcome"] is not None and summary["matched"]:
+        yield from _estimator(record, summary, cite)
+        yield from _inference(summary, cite)
+        yield from _variation(summary, cite)
 
 
-def _decided(summary: Summary, cite: Citations, of_matches: set[str], is_of_matches: bool) -> list[str]:
-    """Return what was done on each decision about the matches, or else on each of the others."""
-    found = []
+def _decided(record: Record, summary: Summary, cite: Citations, is_of_matches: bool) -> Iterator[str]:
+    """Yield what was done on each decision about the matches, or else on each of the others."""
+    of_matches = {decision.name for decision in record.decisions}
     for row in summary["decisions"]:
         rule = RULES[row["name"]]
         if row["taken"] and rule.action and (row["name"] in of_matches) == is_of_matches:
             if rule.source is not None:
                 cite(rule.source)
             decision = Decision(row["name"], float(row["statistic"] or 0), float(row["threshold"] or 0), True)
-            found.append(decision.sentence(listing(row["columns"], _MAX_NAMED)))
-    return found
+            yield decision.sentence(listing(row["columns"], _MAX_NAMED))
 
 
-def _estimator(record: Record, summary: Summary, cite: Citations) -> list[str]:
+def _estimator(record: Record, summary: Summary, cite: Citations) -> Iterator[str]:
     method = METHODS[record.method]
     taken = {row["name"] for row in summary["decisions"] if row["taken"]}
     is_of_old_release = "unrecorded" in taken
-    found = []
     if summary["adjusted"] or method.plain_uses_model:
         if record.scoring is not None and summary["settings"]["model"] != OUR_MODEL:
             model = f"a model of our choice ({summary['settings']['model']})"
@@ -83,18 +95,18 @@ def _estimator(record: Record, summary: Summary, cite: Citations) -> list[str]:
                 "chosen by score tests) and, for double robustness, on a penalised spline of the log odds of treatment "
                 f"from a logistic regression ({cite('Little and An 2004')})"
             )
-        found.append(
+        yield (
             f"The outcome under each arm was predicted by {model}. Each unit was left out of the fit of the "
             f"coefficients that predicted it (cross-fitting; {cite('Chernozhukov et al. 2018')})."
         )
-        found += _decided(summary, cite, {decision.name for decision in record.decisions}, False)
+        yield from _decided(record, summary, cite, is_of_matches=False)
     if summary["adjusted"]:
-        found.append(
+        yield (
             "The effect is the bias-corrected matching estimator: the mean predicted effect, plus the difference "
             f"between the arms' residuals under the matching weights ({cite('Abadie and Imbens 2011')})."
         )
         if not record.plan.design:
-            found.append(
+            yield (
                 "Its variance was the larger of the heteroskedasticity-robust and the homoskedastic estimate from "
                 "those residuals, with the weights taken as fixed."
             )
@@ -103,26 +115,20 @@ def _estimator(record: Record, summary: Summary, cite: Citations) -> list[str]:
             added += (
                 ", with the sampling variance of its level where the other arm is scarce (odds over 9 to 1)"
             )
-        found.append(f"{added}.")
+        yield f"{added}."
         if taken & {"network", "outcome_trees"}:
-            found.append(
+            yield (
                 "To allow for misspecification, we also added the squared shift of the estimate, beyond chance, when "
                 "the model's nonlinear stages were fitted to a quarter of the rows."
             )
     else:
-        found += method.wording.uncorrected_sentences(record, cite)
-    if clustering := sentences.clusters_and_strata(summary):
-        found.append(
-            f"Standard errors were found by linearisation ({cite('Binder 1983')}), allowing for {clustering}."
-        )
-    elif summary["design"]["weights"] is not None:
-        found.append(
-            f"Standard errors were found by linearisation ({cite('Binder 1983')}), allowing for the weights."
-        )
-    return found
+        yield from method.wording.uncorrected_sentences(record, cite)
+    if record.plan.design:
+        allowed_for = sentences.clusters_and_strata(summary) or "the weights"
+        yield f"Standard errors were found by linearisation ({cite('Binder 1983')}), allowing for {allowed_for}."
 
 
-def software(summary: Summary) -> str:
+def _software(summary: Summary) -> str:
     return f"We used flamematch {summary['flamematch_version']}, with seed {summary['settings']['seed']}."
 
 
@@ -144,85 +150,79 @@ def _aim(summary: Summary) -> str:
     )
 
 
-def _missing_covariates(record: Record, summary: Summary) -> list[str]:
+def _missing_covariates(record: Record, summary: Summary) -> Iterator[str]:
     rule = summary["settings"]["missing"]
-    if rule == "impute":
-        return [
-            "Missing values of the covariates were replaced by the commonest category, or by the median's bin."
-        ]
     with_missing = [
         label_of(summary["labels"], covariate.name)
         for covariate in record.plan.covariates
         if covariate.missing_code is not None
     ]
-    if not with_missing or rule not in _MISSING_RULES:  # rows that were dropped are among the exclusions
-        return []
-    return [f"Missing values of {listing(with_missing)} {_MISSING_RULES[rule]}."]
+    if rule == "impute":
+        yield "Missing values of the covariates were replaced by the commonest category, or by the median's bin."
+    elif with_missing and rule in _MISSING_RULES:  # rows that were dropped are among the exclusions
+        yield f"Missing values of {listing(with_missing)} {_MISSING_RULES[rule]}."
 
 
-def _inference(summary: Summary, cite: Citations) -> list[str]:
+def _inference(summary: Summary, cite: Citations) -> Iterator[str]:
     if summary["instrument"]:
-        return [
+        yield (
             f"The arms of the instrument were matched ({cite('Awan et al. 2019')}), and the LATE is its effect on the "
             "outcome divided by its effect on the treatment. The confidence interval and the p-value are robust to a "
             f"weak instrument ({cite('Anderson and Rubin 1949')})."
-        ]
+        )
+        return
     whom = "the population from which the matched units were drawn"
     if not wording.is_of_population(summary):
         whom = "the matched units of this sample"
-    found = [
+    yield (
         f"Inference concerns {whom}. Confidence intervals and two-sided p-values use Student's t with approximate "
         f"degrees of freedom ({cite('Satterthwaite 1946')})."
-    ]
+    )
     if summary["measure"] != "difference":
-        found.append(
+        yield (
             f"The {wording.measure_name(summary)} is marginal, and its interval was found on the log scale, by the "
             "delta method."
         )
     if summary["binary_outcome"]:
-        found.append(
+        yield (
             f"The interval for an arm with under {FEW_EVENTS} effective events or non-events is built from exact "
             f"limits ({cite('Korn and Graubard 1998')})."
         )
-    return found
 
 
-def _variation(summary: Summary, cite: Citations) -> list[str]:
-    found = []
+def _variation(summary: Summary, cite: Citations) -> Iterator[str]:
     if names := [name for name, _ in wording.subgroups(summary)]:
-        found.append(
+        yield (
             f"We estimated the effect in subgroups of {listing(names, separator='; ')}, and tested each for "
             f"interaction by comparing the subgroups' estimates ({cite('Welch 1951')}), with no allowance for multiple "
             "tests."
         )
     if summary["heterogeneity"] and summary["heterogeneity"]["reason"] is None:
-        found.append(
+        yield (
             "To test whether the effect varies, we predicted each unit's effect with an R-learner "
             f"({cite('Nie and Wager 2021')}) fitted to other units, and combined a test of those predictions "
             f"({cite('Chernozhukov, Demirer et al. 2018')}) with score tests of each covariate's interaction with the "
             f"treatment, adjusted for their number ({cite('Holm 1979')})."
         )
     if summary["sensitivity"]:
-        found.append(
+        yield (
             "The analysis assumes that no confounder was unmeasured, and we assessed its sensitivity to that by the "
             f"E-value ({cite('VanderWeele and Ding 2017')})."
         )
-    return found
 
 
-def _matches(summary: Summary) -> list[str]:
-    found = [
+def _matches(summary: Summary) -> Iterator[str]:
+    yield (
         f"In all, {summary['matched_treated']:,} of {summary['eligible_treated']:,} eligible treated units and "
         f"{summary['matched_control']:,} of {summary['eligible_control']:,} controls were matched, in "
         f"{counted(summary['groups'], 'group')}."
-    ]
+    )
     before, after = summary["largest_imbalance"].values()
     if before and after:
-        found.append(f"Of these, {sentences.weights(summary)}.")
-        found.append(
+        yield f"Of these, {sentences.weights(summary)}."
+        yield (
             "The largest standardised mean difference among the baseline characteristics was "
             f"{before['smd']:.2f} before matching and {after['smd']:.2f} after."
         )
         if others := sentences.other_imbalance(summary):
-            found.append(f"After matching it was {others}.")
-    return found
+            yield f"After matching it was {others}."

@@ -15,10 +15,15 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFor
 
 from flamematch import tables
 from flamematch.core.record import Record
-from flamematch.core.summary import Summary
+from flamematch.core.summary import Row, Summary
 from flamematch.core.words import p_value_phrase, printable
 from flamematch.diagnostics.balance import GOOD_BALANCE, least_balanced
+from flamematch.diagnostics.baseline import baseline_rows
+from flamematch.diagnostics.overlap import overlap_table
 from flamematch.errors import InputError
+from flamematch.inference.intervals import Effect
+from flamematch.inference.question import Question
+from flamematch.inference.sample import MatchedSample
 from flamematch.report import wording
 from flamematch.report.journal_tables import EffectFormat
 from flamematch.report.labels import label_of
@@ -33,6 +38,7 @@ _ROW_HEIGHT = 0.24
 _MAX_NAMED_LEVELS = 64
 _MAX_UPRIGHT_LEVELS = 25
 _MAX_POINTS = 3_000
+_GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8}  # a line to compare with, as at 0
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's $ is a dollar sign
 
 
@@ -81,6 +87,11 @@ class _Canvas:
         else:
             self.axes.set_title(text, **_LITERAL)
 
+    def name_rows(self, names: list[str]) -> None:
+        """Name the places 0, 1, ... down the left side."""
+        self.axes.set_yticks(range(len(names)), names, fontsize=9, **_LITERAL)
+        self.axes.set_ylim(len(names) - 0.4, -0.6)
+
     def legend(self, columns: int) -> None:
         if self.is_ours:
             self.figure.legend(loc="outside lower center", ncols=columns, frameon=False)
@@ -91,19 +102,15 @@ class _Canvas:
 
 
 def plot_balance(
-    record: Record,
-    rows: pd.DataFrame,
-    estimand: str,
-    labels: Mapping[str, str],
-    most: int,
-    ax: Axes | None = None,
+    sample: MatchedSample, estimand: str, labels: Mapping[str, str], most: int, ax: Axes | None = None
 ) -> Figure:
     """Draw a Love plot of `baseline_rows`, with the largest difference before matching at the top."""
+    rows = baseline_rows(sample, Question(estimand).weighting)
     shown = least_balanced(rows, most)
     shown = shown.sort_values("smd_before", key=np.abs, ascending=False, kind="stable")
     names = []
     for row in shown.itertuples():
-        name = printable(label_of(labels, record.plan.covariates[row.position].name), 36)
+        name = printable(label_of(labels, sample.record.plan.covariates[row.position].name), 36)
         names.append(name if row.is_mean else f"{name}: {printable(row.category, 24)}")
 
     canvas = _Canvas(ax, 1.5 + _ROW_HEIGHT * len(shown))
@@ -112,12 +119,11 @@ def plot_balance(
     before = shown["smd_before"].to_numpy()
     after = shown["smd_after"].to_numpy()
     axes.axvspan(-GOOD_BALANCE, GOOD_BALANCE, color="#e8f1e4", zorder=0, label=f"within {GOOD_BALANCE}")
-    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.axvline(0, **_GUIDE)
     axes.hlines(places, before, after, color="#c8c8c8", linewidth=1)
     axes.plot(before, places, "o", color=ORANGE, fillstyle="none", label="before matching")
     axes.plot(after, places, "o", color=BLUE, markersize=5, label="after matching")
-    axes.set_yticks(places, names, fontsize=9, **_LITERAL)
-    axes.set_ylim(len(shown) - 0.4, -0.6)
+    canvas.name_rows(names)
     axes.set_xlabel("Standardised mean difference")
     title = f"Balance for the {estimand.upper()}"
     if len(shown) < len(rows):
@@ -151,11 +157,10 @@ def plot_importance(ranking: pd.DataFrame, most: int, ax: Axes | None = None) ->
             axes.set_xlim(0, 1)
             axes.xaxis.set_major_formatter(PercentFormatter(1))
         if name == "smd_after":
-            axes.axvline(GOOD_BALANCE, color=GREY, linewidth=0.8, linestyle=":")
+            axes.axvline(GOOD_BALANCE, linestyle=":", **_GUIDE)
         axes.set_xlabel(titles[name], fontsize=9)
         axes.tick_params(labelsize=8, left=axes is canvas.axes)
-    canvas.axes.set_yticks(places, [printable(name, 30) for name in table.index], fontsize=9, **_LITERAL)
-    canvas.axes.set_ylim(len(table) - 0.4, -0.6)
+    canvas.name_rows([printable(name, 30) for name in table.index])
     title = "The covariates, the most important first"
     if len(table) < len(ranking):
         title = f"The {len(table):,} most important of {len(ranking):,} covariates"
@@ -163,8 +168,9 @@ def plot_importance(ranking: pd.DataFrame, most: int, ax: Axes | None = None) ->
     return canvas.figure
 
 
-def plot_overlap(overlap: pd.DataFrame, estimand: str, ax: Axes | None = None) -> Figure:
+def plot_overlap(sample: MatchedSample, estimand: str, ax: Axes | None = None) -> Figure:
     """Draw `overlap_table` as two histograms, with the treated above the axis and the controls below."""
+    overlap = overlap_table(sample, Question(estimand).weighting)
     canvas = _Canvas(ax, 4.2)
     axes = canvas.axes
     edges = [*overlap["low"], overlap["high"].iloc[-1]]
@@ -173,7 +179,7 @@ def plot_overlap(overlap: pd.DataFrame, estimand: str, ax: Axes | None = None) -
         after = sign * overlap[f"{arm}_after"].to_numpy()
         axes.stairs(before, edges, fill=True, color=colour, alpha=0.3, label=f"{name}, before matching")
         axes.stairs(after, edges, color=colour, linewidth=1.6, label=f"{name}, after matching")
-    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.axhline(0, **_GUIDE)
     axes.yaxis.set_major_formatter(lambda share, _: f"{abs(100 * share):.3g}%")
     axes.set_xlabel("Propensity score")
     axes.set_ylabel("Share of the arm")
@@ -186,29 +192,26 @@ def plot_subgroups(summary: Summary, ax: Axes | None = None) -> Figure:
     """Draw a forest plot of a labelled summary: the overall effect, and then each subgroup's."""
     style = EffectFormat(summary)
     overall = summary[summary["estimand"]]
-    lines: list[tuple[str, Mapping[str, Any] | None, str]] = [("Overall", overall, style.effect(overall))]
-    for name, effects in wording.subgroups(summary):
-        p_value = effects[0]["p_interaction"]
-        lines.append(
-            (printable(name, 40), None, "" if p_value is None else f"interaction {p_value_phrase(p_value)}")
-        )
-        for effect in effects:
-            lines.append(
-                (
-                    f"{printable(effect['category'], 30)} (n = {effect['units']:,})",
-                    effect,
-                    style.effect(effect),
-                )
-            )
+    names = ["Overall"]
+    texts = [style.effect(overall)]
+    effects = {0: overall}  # by their places, which the headings lie between
+    for name, subgroups in wording.subgroups(summary):
+        p_value = subgroups[0]["p_interaction"]
+        names.append(printable(name, 40))
+        texts.append("" if p_value is None else f"interaction {p_value_phrase(p_value)}")
+        for row in subgroups:
+            effects[len(names)] = row
+            names.append(f"{printable(row['category'], 30)} (n = {row['units']:,})")
+            texts.append(style.effect(row))
 
-    canvas = _Canvas(ax, 1.3 + _ROW_HEIGHT * len(lines))
+    canvas = _Canvas(ax, 1.3 + _ROW_HEIGHT * len(names))
     axes = canvas.axes
     if style.is_ratio:
         axes.set_xscale("log")
-    for place, (_, effect, _) in enumerate(lines):
-        if effect is not None and effect["estimate"] is not None:
+    for place, effect in effects.items():
+        if effect["estimate"] is not None:
             _draw_effect(axes, place, effect, style, marker="D" if place == 0 else "s")
-    axes.axvline(1 if style.is_ratio else 0, color=GREY, linewidth=0.8)
+    axes.axvline(1 if style.is_ratio else 0, **_GUIDE)
     if overall["estimate"]:
         axes.axvline(style.scale * overall["estimate"], color=BLUE, linewidth=0.8, linestyle=":")
     if style.is_ratio:
@@ -216,14 +219,12 @@ def plot_subgroups(summary: Summary, ax: Axes | None = None) -> Figure:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6))
 
-    places = np.arange(len(lines))
-    axes.set_yticks(places, [name for name, _, _ in lines], fontsize=9, **_LITERAL)
-    for tick, (_, effect, _) in zip(axes.get_yticklabels(), lines, strict=True):
-        if effect is None or effect is overall:
+    canvas.name_rows(names)
+    for place, tick in enumerate(axes.get_yticklabels()):
+        if place == 0 or place not in effects:
             tick.set_fontweight("bold")
-    axes.set_ylim(len(lines) - 0.4, -0.6)
     figures = axes.secondary_yaxis("right")
-    figures.set_yticks(places, [text for _, _, text in lines], fontsize=9)
+    figures.set_yticks(range(len(texts)), texts, fontsize=9)
     figures.spines["right"].set_visible(False)
     figures.tick_params(length=0)
     axes.spines["left"].set_visible(False)
@@ -233,7 +234,7 @@ def plot_subgroups(summary: Summary, ax: Axes | None = None) -> Figure:
     return canvas.figure
 
 
-def _draw_effect(axes: Axes, place: int, effect: Mapping[str, Any], style: EffectFormat, marker: str) -> None:
+def _draw_effect(axes: Axes, place: int, effect: Row, style: EffectFormat, marker: str) -> None:
     """An end that the axis cannot show, such as infinity or a ratio of 0, is left undrawn; the text gives it."""
 
     def on_axis(value: Any) -> float:
@@ -298,9 +299,9 @@ def plot_levels(record: Record, labels: Mapping[str, str], ax: Axes | None = Non
 
 
 def plot_effects(
-    groups: pd.DataFrame, outcome: str, overall: tuple[str, float] | None, ax: Axes | None = None
+    groups: pd.DataFrame, outcome: str, overall: Effect | None, ax: Axes | None = None
 ) -> Figure:
-    """Draw the groups' `cate` against their `units`, with a line at the `overall` effect, a name and a value."""
+    """Draw the groups' `cate` against their `units`, with a line at the `overall` effect."""
     canvas = _Canvas(ax, 4.4)
     axes = canvas.axes
     canvas.title("Each group's difference against its size")
@@ -325,13 +326,13 @@ def plot_effects(
             size_edges, difference_edges, counts.T, norm=LogNorm(1), cmap="viridis_r", rasterized=True
         )
         canvas.figure.colorbar(cells, ax=axes, label="Groups")
-    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.axhline(0, **_GUIDE)
     axes.set_xlim(1.5, max(1.3 * sizes.max(), 6))
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if sizes.max() < 5_000 else (1,)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
     if overall is not None:
-        name, estimate = overall
-        axes.axhline(estimate, color=ORANGE, linestyle="--", label=f"the estimated {name}")
+        label = f"the estimated {overall.estimand.upper()}"
+        axes.axhline(overall.estimate, color=ORANGE, linestyle="--", label=label)
         canvas.legend(columns=1)
     return canvas.figure

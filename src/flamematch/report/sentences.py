@@ -1,10 +1,9 @@
-"""The summary in sentences: how the columns were read, who was left out, and what the design was."""
+"""The summary in sentences: how the columns were read, who was left out, and how far the effect holds."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from flamematch.core.summary import Analysis, Summary
-from flamematch.core.words import counted, listing, number
+from flamematch.core.summary import Analysis, PooledSummary, Row, Summary
+from flamematch.core.words import counted, number, p_value_phrase
 from flamematch.diagnostics.flow import traits_in_words
 from flamematch.report import wording
 
@@ -13,38 +12,40 @@ _SMALL_ARM = 1_000
 _HEAVY = 5
 _HEAVY_SHARE = 0.02
 _FEW_DF = 10
+_HIS_TEST = "a separate, one-sided test of the uncorrected differences within groups"
 
 
-def readings(summary: Summary) -> list[str]:
-    """Return all that was decided about the treatment and the outcome."""
-    sentences = _arms(summary)
-    if summary["binary_outcome"]:
-        sentences.append(
-            f"The event is {summary['outcome']} = {summary['event_value'] or 1}, so a mean is its risk."
-        )
-    if summary["outcome_unit"]:
-        sentences.append(f"The outcome is in {summary['outcome_unit']}.")
-    sentences += design(summary)
-    sentences += [f"Excluded: {exclusion(summary, row)}." for row in summary["exclusions"]]
-    return sentences + summary["role_notes"]
-
-
-def _arms(summary: Summary) -> list[str]:
+def readings(summary: Summary) -> Iterator[str]:
+    """Yield all that was decided about the treatment, the outcome and the design."""
     treatment = summary["treatment"]
     treated = summary["treated_value"]
     control = summary["control_value"]
-    instrument = summary["instrument"]
-    if not instrument:
-        return [f"Rows with {treatment} = {treated} are treated, and those with {control} are controls."]
-    if instrument["taken_value"] is None:
-        cause = f"one more unit of {treatment}"
+    if instrument := summary["instrument"]:
+        yield (
+            f"The instrument is {instrument['name']}: from here on, rows with {treated} are called treated, and those "
+            f"with {control} controls."
+        )
+        if instrument["taken_value"] is None:
+            yield f"The effect is that of one more unit of {treatment}."
+        else:
+            yield f"The effect is that of {treatment} = {instrument['taken_value']}."
     else:
-        cause = f"{treatment} = {instrument['taken_value']}"
-    return [
-        f"The instrument is {instrument['name']}: from here on, rows with {treated} are called treated, and those "
-        f"with {control} controls.",
-        f"The effect is that of {cause}.",
-    ]
+        yield f"Rows with {treatment} = {treated} are treated, and those with {control} are controls."
+    if summary["binary_outcome"]:
+        yield f"The event is {summary['outcome']} = {summary['event_value'] or 1}, so a mean is its risk."
+    if summary["outcome_unit"]:
+        yield f"The outcome is in {summary['outcome_unit']}."
+
+    design = summary["design"]
+    if design["weights"] is not None:
+        yield f"Rows are weighted by {design['weights']}."
+    if clustering := clusters_and_strata(summary):
+        yield f"The intervals allow for {clustering}."
+    if design["lone_strata"]:
+        yield f"Strata with a single cluster ({design['lone_strata']:,}) widen them, to be safe."
+    for row in summary["exclusions"]:
+        yield f"Excluded: {exclusion(summary, row)}."
+    yield from summary["role_notes"]
 
 
 def comparison(summary: Analysis) -> str:
@@ -60,18 +61,6 @@ def first_stage(summary: Summary) -> str:
         f"{instrument['name']} changes the mean of {summary['treatment']} by "
         f"{number(instrument['uptake_difference'])}, with an F statistic of {number(instrument['f_statistic'], 10)}"
     )
-
-
-def design(summary: Summary) -> list[str]:
-    found = summary["design"]
-    sentences = []
-    if found["weights"] is not None:
-        sentences.append(f"Rows are weighted by {found['weights']}.")
-    if clustering := clusters_and_strata(summary):
-        sentences.append(f"The intervals allow for {clustering}.")
-    if found["lone_strata"]:
-        sentences.append(f"Strata with a single cluster ({found['lone_strata']:,}) widen them, to be safe.")
-    return sentences
 
 
 def clusters_and_strata(summary: Summary) -> str:
@@ -90,7 +79,7 @@ def other_notes(summary: Summary) -> list[str]:
     return [note for note in summary["notes"] if note not in summary["role_notes"]]
 
 
-def exclusion(summary: Summary, row: Mapping[str, Any]) -> str:
+def exclusion(summary: Summary, row: Row) -> str:
     rows = counted(row["rows"], "row")
     if row["missing"] == "instrument" and summary["instrument"]:
         return f"{rows} with no usable {summary['instrument']['name']}"
@@ -110,28 +99,22 @@ def exclusion(summary: Summary, row: Mapping[str, Any]) -> str:
     return f"{rows} with {lacks[row['missing']]} ({row['treated']:,} treated, {counted(row['control'], 'control')})"
 
 
-def unmatched(summary: Summary) -> list[str]:
-    """Return, for each arm that has unmatched units, how many they are, why, and what sets them apart."""
-    left = {
-        "treated": summary["eligible_treated"] - summary["matched_treated"],
-        "control": summary["eligible_control"] - summary["matched_control"],
-    }
-    sentences = []
-    for arm, noun, other_arm, others in [
-        ("treated", "treated unit", "control", "controls"),
-        ("control", "control", "treated", "treated"),
+def unmatched(summary: Summary) -> Iterator[str]:
+    """Yield, for each arm that has unmatched units, how many they are, why, and what sets them apart."""
+    treated_left = summary["eligible_treated"] - summary["matched_treated"]
+    controls_left = summary["eligible_control"] - summary["matched_control"]
+    can_run_out = not summary["settings"]["replace"] and summary["settings"]["algorithm"] != "full"
+    for arm, left, noun, others_left, others in [
+        ("treated", treated_left, "treated unit", controls_left, "controls"),
+        ("control", controls_left, "control", treated_left, "treated"),
     ]:
-        if not left[arm]:
-            continue
         why = wording.of_method(summary).why_unmatched
-        can_run_out = not summary["settings"]["replace"] and summary["settings"]["algorithm"] != "full"
-        if can_run_out and not left[other_arm]:
+        if can_run_out and not others_left:
             why = f"were left over when the {others} ran out"
-        sentence = f"{counted(left[arm], noun)} {why}"
         if traits := traits_in_words(summary["unmatched_traits"][arm]):
-            sentence += f": {traits}"
-        sentences.append(sentence)
-    return sentences
+            why += f": {traits}"
+        if left:
+            yield f"{counted(left, noun)} {why}"
 
 
 def weights(summary: Summary) -> str:
@@ -145,42 +128,26 @@ def weights(summary: Summary) -> str:
     )
 
 
-def basis(summary: Summary) -> list[str]:
-    """Return what the estimate rests on: who was matched, on how much, and how evenly they count."""
+def basis(summary: Summary) -> Iterator[str]:
+    """Yield what the estimate rests on: who was matched, on how much, and how evenly they count."""
     rows = f"{summary['matched']:,} matched units of the {summary['rows']:,}"
-    sizes = summary["effective_sample_size"]
-    sentences = [f"The {summary['estimand'].upper()} rests on {rows}."]
     if wording.of_method(summary).has_levels:
         shared = f"{summary['mean_covariates_shared']:.1f} of the {counted(len(summary['covariates']), 'covariate')}"
-        sentences = [f"{sentences[0].removesuffix('.')}, whose groups share {shared} on average."]
-    sentences.append(
+        rows += f", whose groups share {shared} on average"
+    yield f"The {summary['estimand'].upper()} rests on {rows}."
+    sizes = summary["effective_sample_size"]
+    yield (
         f"With their weights they are worth {sizes['treated']:,.0f} treated and {sizes['control']:,.0f} controls of "
         "equal weight (the effective sample sizes)."
     )
+    effect = summary[summary["estimand"]]
     arm, largest = max(summary["largest_weights"].items(), key=lambda pair: pair[1])
-    share = largest / max(summary[summary["estimand"]]["units"], 1)
+    share = largest / max(effect["units"], 1)
     if largest >= _HEAVY and share >= _HEAVY_SHARE:
         unit = "treated unit" if arm == "treated" else "control"
-        sentences.append(
-            f"One {unit} stands for {largest:,} units, and so carries {share:.1%} of its arm's weight."
-        )
-    df = summary[summary["estimand"]]["df"]
-    if isinstance(df, float) and df < _FEW_DF:
-        sentences.append(
-            f"The interval has only {df:.1f} degrees of freedom, so a few outcomes decide its width."
-        )
-    return sentences
-
-
-def ranking(summary: Summary, most: int = 8) -> str:
-    """Return the most important covariates, and how many of all were matched on by nobody."""
-    text = listing([row["covariate"] for row in summary["importance"]], most)
-    n_unused = unused_covariates(summary)
-    return (
-        f"{text}; nobody was matched on {n_unused:,} of the {len(summary['covariates']):,}"
-        if n_unused
-        else text
-    )
+        yield f"One {unit} stands for {largest:,} units, and so carries {share:.1%} of its arm's weight."
+    if isinstance(effect["df"], float) and effect["df"] < _FEW_DF:
+        yield f"The interval has only {effect['df']:.1f} degrees of freedom, so a few outcomes decide its width."
 
 
 def unused_covariates(summary: Summary) -> int:
@@ -199,6 +166,11 @@ def other_imbalance(summary: Summary) -> str:
     )
 
 
+def pooled_balance(summary: PooledSummary) -> str:
+    largest = summary["largest_imbalance"]["after"]["smd"]
+    return f"The largest standardised mean difference after matching, in any imputation, was {largest:.2f}."
+
+
 def holdout(summary: Summary) -> str:
     treated = summary["holdout_treated"]
     text = (
@@ -210,14 +182,69 @@ def holdout(summary: Summary) -> str:
     return text
 
 
-def arm_means(means: Mapping[str, Any], is_binary: bool) -> list[str]:
-    """Return the treated's and the controls' mean outcome. A risk is a percentage."""
-    shown = []
-    for mean in (means["mean_treated"], means["mean_control"]):
-        if not is_binary or not mean:
-            shown.append(number(mean))
-        elif mean > 0.01:
-            shown.append(f"{100 * mean:.1f}%")
-        else:
-            shown.append(f"{number(100 * mean)}%")
-    return shown
+def sensitivity(summary: Summary) -> Iterator[str]:
+    """Yield the sensitivity to a hidden confounder, in one plain sentence a measure."""
+    found = summary["sensitivity"]
+    if found is None:
+        return
+    if found["e_value"] is not None:
+        sentence = (
+            f"E-value {number(found['e_value'], 1)}: a hidden confounder would need a risk ratio that large with both "
+            "the treatment and the outcome to explain the effect away"
+        )
+        if found["e_value_interval"] not in (None, 1):
+            sentence += f", or of {number(found['e_value_interval'], 1)} to make it insignificant"
+        yield f"{sentence}."
+    if found["robustness_value"] is not None:
+        yield (
+            f"Robustness value {found['robustness_value']:.1%}: to do so, it would have to explain that share of what "
+            "the covariates leave unexplained in both."
+        )
+    if found["gamma"] is None:
+        yield f"Rosenbaum's Gamma is not given, since {found['why_no_gamma']}."
+    elif found["gamma"] == 1:
+        yield f"Rosenbaum's Gamma 1: {_HIS_TEST} is not significant even with no hidden confounder."
+    else:
+        yield (
+            f"Rosenbaum's Gamma {number(found['gamma'], 1)}: {_HIS_TEST} stays significant unless a hidden "
+            "confounder makes the odds of treatment differ by more than that factor within groups."
+        )
+
+
+def interaction_answer(name: str, effects: Sequence[Row], confidence: float) -> tuple[str, str]:
+    """Return whether the effect varies between one set of subgroups: a short answer, and what it rests on."""
+    p_value = effects[0]["p_interaction"]
+    if p_value is None:
+        return "The data cannot say.", "Fewer than two subgroups have a confidence interval."
+    test = f"test of interaction, {p_value_phrase(p_value)}"
+    if p_value >= 1 - confidence:
+        return (
+            f"The data show no clear variation with {name} ({test}).",
+            "That does not prove the effects equal. One subgroup may be significant and another not, by chance alone.",
+        )
+    estimated = [effect for effect in effects if effect["ci_low"] is not None]
+    if len(estimated) < 2:
+        return f"The effect varies with {name} ({test}).", "The subgroups that differ are too small to show."
+    lowest = min(estimated, key=lambda effect: effect["estimate"])
+    highest = max(estimated, key=lambda effect: effect["estimate"])
+    return (
+        f"The effect varies with {name} ({test}).",
+        f"Its estimate is highest for {highest['category']} and lowest for {lowest['category']}. If you looked at "
+        "many subgroups, one such result may still be chance.",
+    )
+
+
+def heterogeneity_answer(found: Row, confidence: float) -> list[str]:
+    """Return the same for the test over all covariates."""
+    from flamematch.diagnostics.heterogeneity import verdict
+
+    if found["reason"]:
+        return ["Whether the effect varies was not tested.", found["reason"]]
+    return [*verdict(found["p_value"], confidence, found["varies_with"]), *found["notes"]]
+
+
+def quantile_names(groups: Sequence[Row]) -> list[str]:
+    names = [str(group["group"]) for group in groups]
+    names[0] += " (lowest)"
+    names[-1] += " (highest)"
+    return names

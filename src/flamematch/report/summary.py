@@ -13,7 +13,7 @@ from flamematch import __version__, tables
 from flamematch.core.decisions import RULES, Decision
 from flamematch.core.plan import RARE_LABEL
 from flamematch.core.record import Record
-from flamematch.core.summary import AnyEstimand, DecisionRow, Design, Flow, Search, Summary
+from flamematch.core.summary import AnyEstimand, DecisionRow, Design, Row, Search, Summary, plain
 from flamematch.core.terms import code
 from flamematch.core.words import counted
 from flamematch.diagnostics.balance import MIN_ROWS, balance_rows, is_rare, score_imbalance
@@ -66,23 +66,22 @@ def summarise(
     subgroups = []
     for division in divisions:
         table = subgroup_table(sample, division, question)
-        rows, withheld = subgroup_rows(
-            division, question, table, subgroup_effects(sample, division, question)
-        )
+        effects = subgroup_effects(sample, division, question)
+        rows, withheld = subgroup_rows(division, question, table, effects)
         subgroups += rows
-        notes += withheld
+        notes += withheld + subgroup_notes(division)
         warnings += subgroup_warnings(sample, division, question)
-        notes += subgroup_notes(division)
 
-    names = [plain(covariate.name) for covariate in plan.covariates]
+    names = [covariate.name for covariate in plan.covariates]
+    weighting = question.weighting
     summary: Summary = {
         "method": record.method,
         "data": record.settings.get("data"),
-        "treatment": plain((plan.uptake or plan.treatment).name),
+        "treatment": (plan.uptake or plan.treatment).name,
         "instrument": _instrument(sample, question),
         "treated_value": plan.treatment.treated_label,
         "control_value": plan.treatment.control_label,
-        "outcome": plain(plan.outcome.name),
+        "outcome": plan.outcome.name,
         "other_outcome": other is not sample,
         "event_value": plan.outcome.event_label,
         "binary_outcome": bool(plan.outcome.is_binary),
@@ -92,38 +91,46 @@ def summarise(
         "atc": _effect(sample, replace(question, estimand="atc")),
         "sensitivity": _sensitivity(sample, question),
         "design": _design(sample),
-        "crude": effect_figures(crude_effect(other, question)) if plan.has_outcome else dict(_NO_EFFECT),
+        "crude": effect_figures(crude_effect(other, question)) if plan.has_outcome else _NO_EFFECT,
         "measure": question.measure,
         "adjusted": bool(is_corrected(sample, question)),
         "confidence": float(question.confidence),
         "population": bool(question.population),
-        "rows": int(sum(record.counts)),
-        **_flow(sample),
-        "eligible_treated": int(record.counts.treated),
-        "eligible_control": int(record.counts.control),
+        "rows": sum(record.counts),
+        "matched": record.n_matched,
+        "unmatched": record.counts.treated + record.counts.control - record.n_matched,
+        "holdout": record.counts.holdout,
+        "holdout_treated": held_out(sample, 1),
+        "excluded": record.counts.excluded,
+        "exclusions": exclusions(sample),
+        "unmatched_traits": {name: unmatched_traits(sample, arm) for arm, name in enumerate(ARMS)},
+        "matched_treated": record.matched_treated,
+        "matched_control": record.matched_control,
+        "eligible_treated": record.counts.treated,
+        "eligible_control": record.counts.control,
         "covariates": names,
         "exact": [names[j] for j in plan.exact],
         **_search(record, names),
         "estimand": cast(AnyEstimand, question.estimand),
         "subgroups": subgroups,
         "heterogeneity": _heterogeneity(sample, question) if with_heterogeneity else None,
-        "weighted_units": dict(weighted_units(sample, question.weighting)),
-        "effective_sample_size": dict(effective_sample_size(sample, question.weighting)),
-        "largest_weights": dict(zip(ARMS, largest_weights(sample, question.weighting), strict=True)),
-        "importance": _plain_rows(importance_table(sample, question.weighting)),
-        "largest_imbalance": _largest_imbalance(baseline_rows(sample, question.weighting), names),
-        "other_imbalance": _other_imbalance(sample, question.weighting),
+        "weighted_units": weighted_units(sample, weighting),
+        "effective_sample_size": effective_sample_size(sample, weighting),
+        "largest_weights": dict(zip(ARMS, largest_weights(sample, weighting), strict=True)),
+        "importance": importance_table(sample, weighting).reset_index().to_dict("records"),
+        "largest_imbalance": _largest_imbalance(baseline_rows(sample, weighting), names),
+        "other_imbalance": _other_imbalance(sample, weighting),
         "warnings": warnings,
         "notes": notes,
         "role_notes": list(plan.role_notes),
         "decisions": [_decision_row(decision) for decision in decisions_behind(sample, question)],
         "labels": choose_labels(record, labels, other_names),
-        "settings": {name: plain(value) for name, value in record.settings.items() if name != "data"},
+        "settings": {name: value for name, value in record.settings.items() if name != "data"},
         "flamematch_version": __version__,
     }
     if plan.uptake:
         summary["late"] = _effect(sample, question)
-    return summary
+    return plain(summary)
 
 
 def _decision_row(decision: Decision) -> DecisionRow:
@@ -131,26 +138,10 @@ def _decision_row(decision: Decision) -> DecisionRow:
         "name": decision.name,
         "question": RULES[decision.name].question,
         "measure": RULES[decision.name].measure,
-        "statistic": plain(decision.statistic),
-        "threshold": plain(decision.threshold),
+        "statistic": decision.statistic,
+        "threshold": decision.threshold,
         "taken": decision.is_taken,
-        "columns": [plain(name) for name in decision.columns],
-    }
-
-
-def _flow(sample: MatchedSample) -> Flow:
-    record = sample.record
-    counts = record.counts
-    return {
-        "matched": int(record.n_matched),
-        "unmatched": int(counts.treated + counts.control - record.n_matched),
-        "holdout": int(counts.holdout),
-        "holdout_treated": held_out(sample, 1),
-        "excluded": int(counts.excluded),
-        "exclusions": exclusions(sample),
-        "unmatched_traits": {name: _traits(sample, arm) for arm, name in enumerate(ARMS)},
-        "matched_treated": int(record.matched_treated),
-        "matched_control": int(record.matched_control),
+        "columns": list(decision.columns),
     }
 
 
@@ -159,8 +150,8 @@ def _search(record: Record, names: list[Any]) -> Search:
     never_dropped = sorted(set(range(len(names))) - set(dropped))
     shared = sum(len(level.step.kept) * (level.treated + level.control) for level in record.levels)
     return {
-        "matched_exactly": int(record.levels[0].treated + record.levels[0].control),
-        "groups": int(record.n_groups),
+        "matched_exactly": record.levels[0].treated + record.levels[0].control,
+        "groups": record.n_groups,
         "mean_covariates_shared": shared / record.n_matched if record.n_matched else None,
         "last_level": len(record.levels) - 1,
         "dropped": [names[j] for j in dropped],
@@ -181,25 +172,18 @@ def _why_no_effect(sample: MatchedSample, question: Question) -> str | None:
     return None
 
 
-def _instrument(sample: MatchedSample, question: Question) -> dict[str, Any] | None:
+def _instrument(sample: MatchedSample, question: Question) -> Row | None:
     plan = sample.record.plan
     if plan.uptake is None:
         return None
-    found = {
-        "name": plain(plan.treatment.name),
-        "taken_value": plan.uptake.event_label,
-        "uptake_difference": None,
-        "f_statistic": None,
-    }
+    first_stage = dict.fromkeys(("uptake_difference", "f_statistic"))
     if not _why_no_effect(sample, question):
-        effect = overall_effect(sample, question)[0]
-        assert isinstance(effect, LocalEffect)
-        found["uptake_difference"] = plain(effect.uptake_difference)
-        found["f_statistic"] = plain(effect.f_statistic)
-    return found
+        effect, _ = overall_effect(sample, question)
+        first_stage = {name: getattr(effect, name) for name in first_stage}
+    return {"name": plan.treatment.name, "taken_value": plan.uptake.event_label} | first_stage
 
 
-def _sensitivity(sample: MatchedSample, question: Question) -> dict[str, Any] | None:
+def _sensitivity(sample: MatchedSample, question: Question) -> Row | None:
     if question.estimand == "late" or _why_no_effect(sample, question):
         return None
     why_not = why_no_gamma(sample)
@@ -207,12 +191,11 @@ def _sensitivity(sample: MatchedSample, question: Question) -> dict[str, Any] | 
         why_not = "a summary fetches no rows from a database; `sensitivity()` does, and finds it"
     elif why_not is None and sample.record.n_matched > _MAX_FOR_GAMMA:
         why_not = f"it is slow with over {_MAX_FOR_GAMMA:,} matched units; `sensitivity()` finds it"
-    found = asdict(sensitivity(sample, question, why_not is None))
-    return {name: plain(value) for name, value in found.items()} | {"why_no_gamma": why_not}
+    return asdict(sensitivity(sample, question, why_not is None)) | {"why_no_gamma": why_not}
 
 
 def _design(sample: MatchedSample) -> Design:
-    names = {role: plain(column.name) for role, column in sample.record.plan.design.items()}
+    names = {role: column.name for role, column in sample.record.plan.design.items()}
     is_nested = "cluster" in names or "design_stratum" in names
     clusters_by_stratum = cluster_counts(sample)["clusters"].to_numpy() if is_nested else np.zeros(0)
     return {
@@ -225,12 +208,12 @@ def _design(sample: MatchedSample) -> Design:
     }
 
 
-def _effect(sample: MatchedSample, question: Question) -> dict[str, Any]:
+def _effect(sample: MatchedSample, question: Question) -> Row:
     if reason := _why_no_effect(sample, question):
         return _NO_EFFECT | {"reason": reason}
     effect, reason = overall_effect(sample, question)
-    figures = effect_figures(effect) | {"df": plain(effect.df)}
-    figures["plain"] = plain(overall_effect(sample, replace(question, adjust=False))[0].estimate)
+    figures = effect_figures(effect, "df")
+    figures["plain"] = overall_effect(sample, replace(question, adjust=False))[0].estimate
     if isinstance(effect, LocalEffect) and not math.isfinite(effect.ci_low):
         figures |= {"ci_low": None, "ci_high": None}
         reason = reason or "The instrument is too weak, or the units too few, to bound the effect."
@@ -240,18 +223,14 @@ def _effect(sample: MatchedSample, question: Question) -> dict[str, Any]:
     return figures | {"reason": reason}
 
 
-def effect_figures(effect: Effect) -> dict[str, Any]:
-    """Return an effect and its arms' means as plain values."""
-    return {name: plain(getattr(effect, name)) for name in (*EFFECT_COLUMNS, *_NO_MEANS)}
-
-
-def _traits(sample: MatchedSample, arm: int) -> list[dict[str, Any]]:
-    return [trait | {"covariate": plain(trait["covariate"])} for trait in unmatched_traits(sample, arm)]
+def effect_figures(effect: Effect, *more: str) -> Row:
+    """Return an effect, its arms' means and any `more` of its fields as plain values."""
+    return {name: plain(getattr(effect, name)) for name in (*EFFECT_COLUMNS, *_NO_MEANS, *more)}
 
 
 def subgroup_rows(
     division: Subgroups, question: Question, table: pd.DataFrame, effects: Mapping[int, Effect]
-) -> tuple[list[dict[str, Any]], list[str]]:
+) -> tuple[list[Row], list[str]]:
     """Return `effect_by`'s table as plain values, and a note if some of it is withheld.
 
     For two columns, "category" joins the two. A subgroup of a few rows is left out, and one with a few in either arm
@@ -260,9 +239,8 @@ def subgroup_rows(
     counts = np.zeros((len(table), 2, 2))
     for part in parts(division):
         terms = [IS_ELIGIBLE, part.sample.weight(question.weighting) > 0]
-        counts += part.sample.weighted_units.totals_by_each(terms, [(code(part.by), len(table))], IS_TREATED)[
-            0
-        ]
+        keys = [(code(part.by), len(table))]
+        counts += part.sample.weighted_units.totals_by_each(terms, keys, IS_TREATED)[0]
     is_named = counts[:, :, 0].sum(axis=1) >= MIN_ROWS
     has_figures = (counts[:, :, 1].min(axis=1) >= MIN_ROWS) & (table["units"].to_numpy() >= MIN_ROWS)
 
@@ -273,18 +251,15 @@ def subgroup_rows(
         row = {
             "column": names[0],
             "crossed_with": names[1] if is_crossed else None,
-            "category": ", ".join(map(str, label)) if is_crossed else plain(label),
+            "category": ", ".join(map(str, label)) if is_crossed else label,
         }
         if has_figures[k]:
-            row |= effect_figures(effects[k]) | {key: plain(value) for key, value in figures.items()}
+            row |= effect_figures(effects[k]) | figures
         else:
-            row |= (
-                _NO_MEANS
-                | dict.fromkeys(figures)
-                | {key: plain(figures[key]) for key in ("units", "p_interaction")}
-            )
+            row |= _NO_MEANS | dict.fromkeys(figures)
+            row |= {key: figures[key] for key in ("units", "p_interaction")}
         if is_named[k]:
-            rows.append(row)
+            rows.append(plain(row))
     n_withheld = sum(not has_figures[k] for k in effects)
     note = (
         f"The figures of {counted(n_withheld, 'subgroup')} of {show(names)} are withheld, since they rest on under "
@@ -293,7 +268,7 @@ def subgroup_rows(
     return rows, [note] if n_withheld else []
 
 
-def _heterogeneity(sample: MatchedSample, question: Question) -> dict[str, Any]:
+def _heterogeneity(sample: MatchedSample, question: Question) -> Row:
     from flamematch.diagnostics.heterogeneity import heterogeneity
 
     try:
@@ -316,17 +291,12 @@ def _heterogeneity(sample: MatchedSample, question: Question) -> dict[str, Any]:
     categories = found.covariates["category"].where(is_named, RARE_LABEL)
     return {
         "p_value": found.p_value,
-        "varies_with": [plain(name) for name in found.varies_with],
-        "groups": _plain_rows(found.groups),
-        "covariates": _plain_rows(found.covariates.assign(category=categories)),
+        "varies_with": list(found.varies_with),
+        "groups": found.groups.reset_index().to_dict("records"),
+        "covariates": found.covariates.assign(category=categories).reset_index().to_dict("records"),
         "notes": found.notes,
         "reason": None,
     }
-
-
-def _plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    rows = table.reset_index().to_dict("records")
-    return [{key: plain(value) for key, value in row.items()} for row in rows]
 
 
 def _largest_imbalance(baseline: pd.DataFrame, names: list[Any]) -> dict[str, Any]:
@@ -336,29 +306,18 @@ def _largest_imbalance(baseline: pd.DataFrame, names: list[Any]) -> dict[str, An
         row = int(sizes.round(9).argmax())  # rounding must not choose between equals
         if sizes[row] >= 0:
             position, category = baseline.loc[row, ["position", "category"]]
-            largest[when] = {"covariate": names[position], "category": category, "smd": plain(sizes[row])}
+            largest[when] = {"covariate": names[position], "category": category, "smd": sizes[row]}
     return largest
 
 
-def _other_imbalance(sample: MatchedSample, estimand: str) -> dict[str, Any]:
+def _other_imbalance(sample: MatchedSample, estimand: str) -> Row:
     """Return the largest differences after matching that the baseline table has no row for."""
     rows = balance_rows(sample, estimand)
     is_bin = rows["position"].isin(sample.record.plan.measured) & ~rows["is_mean"]
     return {
-        "bins": plain(rows["smd_after"][is_bin].abs().max()),
-        "propensity": plain(score_imbalance(sample, estimand)),
+        "bins": rows["smd_after"][is_bin].abs().max(),
+        "propensity": score_imbalance(sample, estimand),
     }
-
-
-def plain(value: Any) -> Any:
-    """Return a value that strict JSON can hold: NaN becomes null, and infinity or a date becomes text."""
-    if isinstance(value, np.number | np.bool_):
-        value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    if isinstance(value, str | int | float | None):
-        return value
-    return str(value)
 
 
 def as_json(summary: Mapping[str, Any]) -> str:

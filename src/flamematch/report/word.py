@@ -75,22 +75,26 @@ def _add_blocks(word: Any, parts: Sequence[blocks.Block], shade: str | None) -> 
             case blocks.Heading():
                 _shade(word.add_heading(printable(block.text), block.level), shade)
             case blocks.Paragraph():
-                paragraph = _shade(word.add_paragraph(), shade)
-                for part in block.parts:
-                    paragraph.add_run(printable(part)).bold = isinstance(part, blocks.Strong) or None
+                _add_runs(_shade(word.add_paragraph(), shade), *block.parts)
             case blocks.Bullets():
                 for sentence in block.sentences:
-                    _add_with_code(_shade(word.add_paragraph(style="List Bullet"), shade), sentence)
+                    paragraph = _shade(word.add_paragraph(style="List Bullet"), shade)
+                    for k, piece in enumerate(code_pieces(printable(sentence))):
+                        run = paragraph.add_run(piece)
+                        if k % 2:
+                            run.font.name = "Consolas"
             case blocks.Flow():
-                _add_flow(word, block)
+                for count, rest, departures in block.stages:
+                    _add_runs(word.add_paragraph(style="List Bullet"), blocks.Strong(count), rest)
+                    for sentence in departures:
+                        word.add_paragraph(printable(sentence), style="List Bullet 2")
             case blocks.Table():
                 _add_table(word, block)
             case blocks.Facts():
                 for name, text in block.rows:
                     paragraph = word.add_paragraph()
                     paragraph.paragraph_format.space_after = Pt(2)
-                    paragraph.add_run(f"{printable(name)}: ").bold = True
-                    paragraph.add_run(printable(text))
+                    _add_runs(paragraph, blocks.Strong(f"{name}: "), text)
             case blocks.Picture():
                 _add_picture(word, block)
             case blocks.Box():
@@ -107,20 +111,9 @@ def _keep_last_paragraph_with_next(word: Any) -> None:
         last.paragraph_format.keep_with_next = True
 
 
-def _add_with_code(paragraph: Any, sentence: str) -> None:
-    for k, piece in enumerate(code_pieces(printable(sentence))):
-        run = paragraph.add_run(piece)
-        if k % 2:
-            run.font.name = "Consolas"
-
-
-def _add_flow(word: Any, flow: blocks.Flow) -> None:
-    for count, rest, departures in flow.stages:
-        paragraph = word.add_paragraph(style="List Bullet")
-        paragraph.add_run(printable(count)).bold = True
-        paragraph.add_run(printable(rest))
-        for sentence in departures:
-            word.add_paragraph(printable(sentence), style="List Bullet 2")
+def _add_runs(paragraph: Any, *parts: str) -> None:
+    for part in parts:
+        paragraph.add_run(printable(part)).bold = isinstance(part, blocks.Strong) or None
 
 
 def _add_picture(word: Any, picture: blocks.Picture) -> None:

@@ -1,12 +1,11 @@
-"""The words and the table cells that the text, the notebook display and the reports share."""
+"""The words that the text, the notebook display and the reports share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import groupby
-from statistics import median_low
-from typing import Any
+from operator import itemgetter
 
-from flamematch.core.summary import Analysis, AnyEstimand
-from flamematch.core.words import in_reading_order, number, p_value_text
+from flamematch.core.summary import Analysis, AnyEstimand, Row
+from flamematch.core.words import in_reading_order
 from flamematch.inference.wording import Wording
 from flamematch.methods import METHODS
 
@@ -41,52 +40,14 @@ def outcome_name(summary: Analysis) -> str:
     return f"{summary['outcome']} = {summary['event_value']}"
 
 
-def subgroups(summary: Analysis) -> list[tuple[str, list[Any]]]:
+def subgroups(summary: Analysis) -> list[tuple[str, list[Row]]]:
     """Return the name of each division into subgroups, with the effects in them."""
     found = []
-    for (first, second), rows in groupby(
-        summary["subgroups"], lambda row: (row["column"], row["crossed_with"])
-    ):
+    for (first, second), rows in groupby(summary["subgroups"], itemgetter("column", "crossed_with")):
         name = str(first) if second is None else f"{first} and {second}"
         listed = list(rows)
         found.append((name, [listed[k] for k in in_reading_order([str(row["category"]) for row in listed])]))
     return found
-
-
-def common_error(effects: Sequence[Mapping[str, Any]]) -> float | None:
-    """Return the standard error that sets the decimal places of a whole table."""
-    errors = [effect["std_error"] for effect in effects if isinstance(effect["std_error"], float)]
-    return median_low(errors) if errors else None
-
-
-def effect_cells(effect: Mapping[str, Any], error: float | None, shows_plain: bool = False) -> list[str]:
-    """Return an effect's estimate, interval, standard error and p-value, and perhaps the uncorrected estimate."""
-    cells = [
-        number(effect["estimate"], error),
-        interval(effect, error),
-        number(effect["std_error"], error),
-        p_value_text(effect["p_value"]),
-    ]
-    if shows_plain:
-        cells.append(number(effect["plain"], error))
-    return cells
-
-
-def interval(effect: Mapping[str, Any], error: float | None) -> str:
-    if effect["ci_low"] is None:
-        return "-"
-    return f"{number(effect['ci_low'], error)} to {number(effect['ci_high'], error)}"
-
-
-def effect_headings(summary: Analysis, shows_plain: bool = False) -> list[str]:
-    """Return the headings of `effect_cells`."""
-    if summary["measure"] == "difference":
-        headings = ["estimate", f"{level(summary)} CI", "std. error", "p"]
-    else:
-        headings = [measure_name(summary), f"{level(summary)} CI", "SE of log", "p"]
-    if shows_plain:
-        headings.append("uncorrected")
-    return headings
 
 
 def level(summary: Analysis) -> str:
@@ -126,13 +87,6 @@ def is_of_population(summary: Analysis) -> bool:
     return has_design or summary["population"]
 
 
-def targets(summary: Analysis) -> dict[AnyEstimand, int]:
-    """Return, for each estimand, how many units it would describe if all were matched."""
-    treated = summary["eligible_treated"]
-    control = summary["eligible_control"]
-    if summary["instrument"]:
-        return {"late": treated + control}
-    eligible = {"ate": treated + control, "att": treated, "atc": control}
-    return {
-        estimand: eligible[estimand] for estimand in METHODS[summary["method"]].estimands(summary["settings"])
-    }
+def targets(summary: Analysis) -> Sequence[AnyEstimand]:
+    """Return the estimands that the run gives."""
+    return ["late"] if summary["instrument"] else METHODS[summary["method"]].estimands(summary["settings"])

@@ -8,7 +8,6 @@ from studies import clinic
 
 import flamematch
 from flamematch.cli import main
-from flamematch.report.html import report_html
 from flamematch.report.text import as_text
 
 BOTH = pytest.mark.parametrize("run", [flamematch.match, flamematch.estimate])
@@ -167,7 +166,8 @@ def test_other_tests_and_measures_are_called_by_their_names():
         result.effect(measure="hazard_ratio")
 
 
-def test_the_flow_says_when_an_arm_ran_out():
+def test_the_flow_says_when_an_arm_ran_out(tmp_path):
     frame = clinic(400).assign(t=lambda rows: (rows.index % 20 == 0).astype(int))
     result = flamematch.match(frame, "t", "y", covariates=KNOWN, order=["age"])
-    assert "were left over when the treated ran out" in report_html(result._report(result.summary(), None, 0))
+    result.report(tmp_path / "report.html")
+    assert "were left over when the treated ran out" in (tmp_path / "report.html").read_text(encoding="utf-8")

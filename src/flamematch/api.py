@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import fields
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -123,11 +122,43 @@ def match(
         >>> round(result.effect("att").estimate)
         3
     """
-    options, rest = _shared_options(locals())
     from flamematch.methods.flame.options import FlameOptions
     from flamematch.methods.flame.steps import FlameMatcher
 
-    own = FlameOptions(**rest)
+    options = Options(
+        treatment=treatment,
+        outcome=outcome,
+        covariates=None if covariates is None else as_names(covariates),
+        exact=as_names(exact),
+        order=None if order is None else as_names(order),
+        seed=seed,
+        missing=missing,
+        bins=bins,
+        treated_value=treated_value,
+        event_value=event_value,
+        control_value=control_value,
+        weights=weights,
+        cluster=cluster,
+        strata=strata,
+        instrument=instrument,
+        id_column=id_column,
+        allow=tuple(map(str, as_names(allow))),
+        read=ReadOptions() if read is None else read,
+        threads=threads,
+        memory_limit=memory_limit,
+        progress=progress,
+    )
+    own = FlameOptions(
+        holdout=holdout,
+        C=C,
+        epsilon=epsilon,
+        algorithm=algorithm,
+        replace=replace,
+        model=model,
+        max_levels=max_levels,
+        stop_at_share=stop_at_share,
+        flame_levels=flame_levels,
+    )
     own.check(options)
     is_data = holdout is data or (isinstance(holdout, str | os.PathLike) and str(holdout) == str(data))
     return run_method(FlameMatcher(own, is_data), data, options, engine, own.holdout_table)
@@ -211,9 +242,30 @@ def estimate(
         >>> round(result.effect("att").estimate)
         3
     """
-    options, _ = _shared_options(locals())
     from flamematch.methods.augmented.steps import AugmentedMatcher
 
+    options = Options(
+        treatment=treatment,
+        outcome=outcome,
+        covariates=None if covariates is None else as_names(covariates),
+        exact=as_names(exact),
+        seed=seed,
+        missing=missing,
+        bins=bins,
+        treated_value=treated_value,
+        event_value=event_value,
+        control_value=control_value,
+        weights=weights,
+        cluster=cluster,
+        strata=strata,
+        instrument=instrument,
+        id_column=id_column,
+        allow=tuple(map(str, as_names(allow))),
+        read=ReadOptions() if read is None else read,
+        threads=threads,
+        memory_limit=memory_limit,
+        progress=progress,
+    )
     options.check_outcome()
     check_model(model)
     return run_method(AugmentedMatcher(model), data, options, engine)
@@ -310,26 +362,42 @@ def nearest(
         >>> len(pairs.groups)
         403
     """
-    options, rest = _shared_options(locals())
     from flamematch.methods.nearest.options import NearestOptions
     from flamematch.methods.nearest.steps import NearestMatcher
 
-    own = NearestOptions.of(options, **rest)
+    options = Options(
+        treatment=treatment,
+        outcome=outcome,
+        covariates=None if covariates is None else as_names(covariates),
+        exact=as_names(exact),
+        seed=seed,
+        missing=missing,
+        bins=bins,
+        treated_value=treated_value,
+        event_value=event_value,
+        control_value=control_value,
+        weights=weights,
+        cluster=cluster,
+        strata=strata,
+        instrument=instrument,
+        propensity=propensity,
+        id_column=id_column,
+        allow=tuple(map(str, as_names(allow))),
+        read=ReadOptions() if read is None else read,
+        threads=threads,
+        memory_limit=memory_limit,
+        progress=progress,
+    )
+    own = NearestOptions.of(
+        options,
+        algorithm=algorithm,
+        estimand=estimand,
+        distance=distance,
+        ratio=ratio,
+        replace=replace,
+        caliper=caliper,
+    )
     return run_method(NearestMatcher(own), data, options, engine, in_memory=True)
-
-
-def _shared_options(arguments: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
-    """Divide an entry point's arguments into the `Options` of all methods, and the rest, which are its method's own."""
-    rest = {name: value for name, value in arguments.items() if name not in ("data", "engine")}
-    shared = {field.name: rest.pop(field.name) for field in fields(Options) if field.name in rest}
-    for name in ("covariates", "order"):
-        if shared.get(name) is not None:
-            shared[name] = as_names(shared[name])
-    shared["exact"] = as_names(shared["exact"])
-    shared["allow"] = tuple(map(str, as_names(shared["allow"])))
-    if shared["read"] is None:
-        del shared["read"]
-    return Options(**shared), rest
 
 
 def run_method(

@@ -115,7 +115,7 @@ class PooledResult:
         population: bool = False,
     ) -> PooledEffect:
         """Return the pooled effect. A ratio is pooled on the log scale."""
-        question = self.results[0]._question(locals())
+        question = self.results[0]._question(estimand, adjust, measure, confidence, outcome, population)
         effects = self._effects(question)
         if len({effect.estimate for effect in effects}) == 1:
             warn(_ALL_ALIKE, stacklevel=2)
@@ -136,7 +136,7 @@ class PooledResult:
 
         A subgroup has an estimate only if it has one in every imputation.
         """
-        question = self.results[0]._question(locals())
+        question = self.results[0]._question(estimand, adjust, measure, confidence, outcome, population)
         division, effects = self._subgroups(covariate, question)
         return effect_table(effects, division.index)
 
@@ -146,7 +146,7 @@ class PooledResult:
         """Return the pooled effects and subgroups as plain values, with the worst imbalance of any imputation."""
         if asked.pop("heterogeneity", False):
             raise InputError("The test of heterogeneity is not pooled. Use `by`, or ask each of `results`.")
-        question = self.results[0]._question({"estimand": estimand, **asked})
+        question = self.results[0]._question(estimand, **asked)
         summaries = [result.summary(estimand, labels=labels, **asked) for result in self.results]
         first = summaries[0]
         summary = cast(

@@ -1,8 +1,7 @@
 """The result of a match, and everything that can be asked of it."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
@@ -112,12 +111,12 @@ class Result:
     @property
     def notes(self) -> list[str]:
         """What was merged, binned, left out or guessed."""
-        return find_notes(self._sample, self._question({"adjust": False}))
+        return find_notes(self._sample, self._question(adjust=False))
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the estimates, worst first, each with what to do about it. Every summary shows them."""
-        return find_warnings(self._sample, self._question({}))
+        return find_warnings(self._sample, self._question())
 
     def matched_on(self, level: int) -> list[Hashable]:
         """Return the covariates on which the groups of a level agree.
@@ -196,7 +195,7 @@ class Result:
             >>> 0 < att.ci_low < att.estimate < att.ci_high
             True
         """
-        question = self._question(locals())
+        question = self._question(estimand, adjust, measure, confidence, outcome, population)
         effect, undefined = effects.overall_effect(self._sample, question)
         if undefined:
             raise InputError(undefined)
@@ -246,7 +245,7 @@ class Result:
             >>> len(result.effect_by(["sex", "exercise"]))
             6
         """
-        question = self._question(locals() | {"by": [covariate]})
+        question = self._question(estimand, adjust, measure, confidence, outcome, population, by=[covariate])
         subgroups = divide(self._sample, covariate, question.outcome)
         for sentence in subgroup_warnings(self._sample, subgroups, question):
             warn(sentence, stacklevel=2)
@@ -304,7 +303,7 @@ class Result:
             >>> result.sensitivity().e_value > 2
             True
         """
-        question = self._question(locals())
+        question = self._question(estimand, confidence=confidence, outcome=outcome)
         return sensitivity(self._sample, question, True)
 
     def matched_data(self, estimand: AnyEstimand | None = None) -> pd.DataFrame:
@@ -685,7 +684,7 @@ class Result:
             >>> result.summary()["att"]["units"]
             403
         """
-        question = self._question(locals())
+        question = self._question(estimand, adjust, measure, confidence, outcome, population, by)
         return summarise(self._sample, question, labels, heterogeneity)
 
     def report(self, path: PathLike, *, examples: int = 0, **shown: Any) -> None:
@@ -706,7 +705,7 @@ class Result:
         from flamematch.saving import writing
 
         check_examples(examples)
-        document = build_report(self._sample, self.summary(**shown), self._question(shown), examples)
+        document = build_report(self._sample, self.summary(**shown), self._question(**shown), examples)
         writing.write_report(document, path, self._inputs if examples else ())
 
     def save(
@@ -740,7 +739,7 @@ class Result:
 
         check_examples(examples)
         summary = self.summary(**shown)
-        question = self._question(shown)
+        question = self._question(**shown)
         is_all = isinstance(columns, str) and columns == "all"
         kept = None
         if not (is_all or matched_data or matched_sets or (self._is_loaded and columns is None)):
@@ -774,14 +773,32 @@ class Result:
         """
         self._sample.matches.close()
 
-    def _question(self, arguments: Mapping[str, Any]) -> Question:
-        """Return the question that a method's arguments ask, once the checks of the input that it needs have passed."""
+    def _question(
+        self,
+        estimand: str | None = None,
+        adjust: bool | None = None,
+        measure: str = "difference",
+        confidence: float = 0.95,
+        outcome: Hashable = None,
+        population: bool = False,
+        by: Hashable | Iterable[Hashable] = (),
+        **_how_shown: Any,
+    ) -> Question:
+        """Return the question that these arguments of `summary` ask, once the checks of the input have passed."""
         record = self._record
-        asked = {field.name: arguments[field.name] for field in fields(Question) if field.name in arguments}
-        if asked.get("adjust") is None:
-            asked["adjust"] = record.adjusts_by_default
         estimands = self._sample.method.estimands(record.settings)
-        question = Question.of(estimands, record.plan.uptake is not None, **asked)
+        adjust = record.adjusts_by_default if adjust is None else adjust
+        question = Question.of(
+            estimands,
+            record.plan.uptake is not None,
+            estimand,
+            adjust,
+            measure=measure,
+            confidence=confidence,
+            by=by,
+            outcome=outcome,
+            population=population,
+        )
         if self._is_loaded:
             self._check_saved(question)
         check_later(self._sample, question)
@@ -801,7 +818,7 @@ class Result:
         """Weights and balance need no effect, so with an instrument every estimand has them."""
         if estimand is not None and self._record.plan.uptake is not None:
             return Question(estimand).weighting
-        return self._question({"estimand": estimand, "adjust": False}).weighting
+        return self._question(estimand, adjust=False).weighting
 
     def _warn_of(self, question: Question) -> None:
         """An `Effect` has no room for what a summary would say of another outcome, or of a corrected fault."""

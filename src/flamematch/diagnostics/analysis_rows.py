@@ -1,7 +1,8 @@
-"""The rows that a diagnostic fits its own models to: all of a small table, or a seeded sample of a large one."""
+"""The rows that a diagnostic fits its own models to, which are a sample of a large table, and their residuals."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -117,8 +118,31 @@ def indicators(codes: np.ndarray) -> sparse.csr_array:
 @once
 def analysis_rows(sample: MatchedSample) -> AnalysisRows:
     """Fetch the rows, with their predictions if the sample has a model. Their order in the table does not matter."""
-    plan = sample.record.plan
+    plan = sample.plan
     sizes = arm_sizes(sample.matches.units)
     rates = sampling_rates(plan, sizes, min(MAX_ROWS, _MAX_CELLS // len(plan.covariates)))
     more = {} if sample.record.correction is None else {term.detail: term for term in PREDICTED}
     return AnalysisRows(plan, draw_rows(sample.matches.units, plan, rates, more=more), int(sizes.sum()))
+
+
+class Residuals(NamedTuple):
+    """What is left of the treatment and of the outcome, given the covariates and a constant effect."""
+
+    treatment: np.ndarray  # T - e(X)
+    outcome: np.ndarray  # Y - effect * T - m0(X)
+    effect: float
+
+
+def residualise(rows: AnalysisRows, seed: int) -> Residuals:
+    """Fit the partially linear model Y = effect * T + m0(X) + error (Robinson 1988), on cross-fitted predictions.
+
+    With m = (1 - e) mu_0 + e mu_1, a first effect is the slope of Y - m on T - e, and m0 = m - e * that effect.
+    """
+    propensity = rows.propensity_scores(seed)
+    treatment = rows.treated - propensity
+    loadings = rows.weights * treatment
+    expected = (1 - propensity) * rows.frame["predicted_0"] + propensity * rows.frame["predicted_1"]
+    unexpected = (rows.frame["outcome"] - expected).to_numpy(float)
+    less_prognosis = unexpected + propensity * (loadings @ unexpected) / (loadings @ treatment)
+    effect = float(loadings @ less_prognosis / (loadings @ rows.treated))
+    return Residuals(treatment, less_prognosis - effect * rows.treated, effect)

@@ -9,7 +9,6 @@ Arrays that have an axis of arms hold the controls first.
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -19,39 +18,17 @@ import pandas as pd
 from flamematch.core.names import free_name
 from flamematch.core.plan import Covariate
 from flamematch.core.terms import PROPENSITY, Term, code, measurement
-from flamematch.inference.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, is_target, once
+from flamematch.inference.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, is_target, once, sums_by_arm
 
 MEAN_LABEL = "(mean)"
 GOOD_BALANCE = 0.1  # the usual bound on a standardised mean difference (Austin 2009)
 MIN_ROWS = 5  # no summary, report or figure names a category, or gives an outcome, that rests on fewer
 _TELL_NOTHING = {"0", "1", "false", "true", "no", "yes"}  # categories whose names identify nobody
 _TIMES = ("before", "after")
-_WEIGHTINGS = ("before", "att", "atc")  # the ATE's weights are the sum of the last two
-_BY_ARM = {"arm": IS_TREATED}
 
-
-@dataclass(frozen=True)
-class _Measurement:
-    """The weighted sums of a column of numbers, over the units that have one. Each is an array by arm.
-
-    The mappings are by weighting: "before" matching, or an estimand.
-    """
-
-    n: np.ndarray
-    weight: Mapping[str, np.ndarray]
-    total: Mapping[str, np.ndarray]
-    squares: Mapping[str, np.ndarray]  # about the arm's mean before matching
-
-    def mean(self, weighting: str) -> np.ndarray:
-        return _ratio(self.total[weighting], self.weight[weighting])
-
-    def variance(self, weighting: str) -> np.ndarray:
-        """Return the sample variance before matching, or the weighted variance after it."""
-        mean_square = _ratio(self.squares[weighting], self.weight[weighting])
-        if weighting == "before":
-            return np.nan_to_num(mean_square) * self.n / np.maximum(self.n - 1, 1)
-        shift = self.mean(weighting) - self.mean("before")
-        return np.maximum(mean_square - shift**2, 0)
+# By weighting, a number's three sums by arm, over the units that have one: of their weights, of their weighted
+# numbers, and of their weighted squares about the arm's mean before matching.
+_Sums = Mapping[str, np.ndarray]
 
 
 class Rows(NamedTuple):
@@ -62,13 +39,14 @@ class Rows(NamedTuple):
     before: np.ndarray
     after: np.ndarray
     variances: np.ndarray  # before matching
-    variances_after: np.ndarray | None = None  # only of a mean
+    variances_after: np.ndarray  # NaN for shares
+    is_mean: bool = False
 
 
 def balance_table(sample: MatchedSample, estimand: str) -> pd.DataFrame:
     """Return the table that `Result.balance` describes."""
     rows = balance_rows(sample, estimand)
-    names = [covariate.name for covariate in sample.record.plan.covariates]
+    names = [covariate.name for covariate in sample.plan.covariates]
     if rows["position"].max() == len(names):
         names.append(free_name("propensity", "_score", names))
     label_codes, distinct_labels = pd.factorize(rows["category"])
@@ -83,51 +61,62 @@ def balance_table(sample: MatchedSample, estimand: str) -> pd.DataFrame:
 
 @once
 def balance_rows(sample: MatchedSample, estimand: str) -> pd.DataFrame:
-    return compared(_blocks(sample, estimand), estimand)
+    """Return each covariate's mean, if it is measured, and its categories' shares. The other means come last."""
+    totals = category_totals(sample)
+    means = mean_rows(sample, estimand)
+    blocks = []
+    for j, covariate in enumerate(sample.plan.covariates):
+        if covariate.is_measured:
+            blocks.append(means.pop(j))
+        labels = [str(label) for label in covariate.labels]
+        blocks.append(share_rows(j, labels, totals["before"][j], totals[estimand][j]))
+    return compared([*blocks, *means.values()], estimand)
 
 
 def compared(blocks: Sequence[Rows], estimand: str) -> pd.DataFrame:
-    """Return each row's `position`, `category` and `is_mean`, and these figures, each `_before` and `_after`.
+    """Return each row's `position`, `category`, `is_mean` and `scale`, and these figures, each `_before` and `_after`.
 
     They are `treated`, `control` and `smd` and, for a mean, `sd_treated`, `sd_control` and `variance_ratio`.
     """
     before = np.concatenate([block.before for block in blocks])
     after = np.concatenate([block.after for block in blocks])
     variances = np.concatenate([block.variances for block in blocks])
-    is_mean = np.array([block.variances_after is not None for block in blocks for _ in block.labels])
-    of_means = np.full((2, *before.shape), np.nan)
-    of_means[0, is_mean] = variances[is_mean]
-    if is_mean.any():
-        of_means[1, is_mean] = np.concatenate(
-            [b.variances_after for b in blocks if b.variances_after is not None]
-        )
+    variances_after = np.concatenate([block.variances_after for block in blocks])
+    is_mean = np.array([block.is_mean for block in blocks for _ in block.labels])
+    of_means = np.where(is_mean[:, None], variances, np.nan), variances_after
     scale = standard_scale(before, variances, estimand)
 
     columns = {
         "position": [block.position for block in blocks for _ in block.labels],
         "category": np.array([label for block in blocks for label in block.labels], object),
         "is_mean": is_mean,
+        "scale": scale,
     }
     for when, means, spreads in zip(_TIMES, (before, after), of_means, strict=True):
         columns[f"control_{when}"], columns[f"treated_{when}"] = means.T
-        columns[f"smd_{when}"] = _standardised_difference(means, scale)
+        difference = (means[:, 1] - means[:, 0]) / scale
+        columns[f"smd_{when}"] = difference.round(12) + 0.0  # so that exact balance reads 0, and never -0
         columns[f"sd_control_{when}"], columns[f"sd_treated_{when}"] = np.sqrt(spreads.T)
-        columns[f"variance_ratio_{when}"] = _ratio(spreads[:, 1], spreads[:, 0])
+        columns[f"variance_ratio_{when}"] = ratio(spreads[:, 1], spreads[:, 0])
     return pd.DataFrame(columns)
+
+
+def largest_differences(rows: pd.DataFrame) -> pd.Series:
+    """Return, by position, the size of the largest standardised difference after matching."""
+    return rows["smd_after"].abs().groupby(rows["position"]).max()
 
 
 def score_imbalance(sample: MatchedSample, estimand: str) -> float:
     """Return the size of the propensity score's standardised difference after matching, or NaN if there is none."""
-    rows = balance_rows(sample, estimand)
-    return float(rows["smd_after"][rows["position"] == len(sample.record.plan.covariates)].abs().max())
+    largest = largest_differences(balance_rows(sample, estimand))
+    return float(largest.get(len(sample.plan.covariates), math.nan))
 
 
 def covariate_scales(sample: MatchedSample, estimand: str) -> dict[int, np.ndarray]:
     """Return, by covariate, what standardises the difference in its mean if it is measured, or else in each share."""
-    scales: dict[int, np.ndarray] = {}
-    for block in _blocks(sample, estimand):
-        scales.setdefault(block.position, standard_scale(block.before, block.variances, estimand))
-    return scales
+    rows = balance_rows(sample, estimand)
+    rows = rows[rows["is_mean"] == rows["position"].isin(sample.plan.measured)]
+    return {j: scales.to_numpy() for j, scales in rows.groupby("position")["scale"]}
 
 
 def least_balanced(balance: pd.DataFrame, most: int) -> pd.DataFrame:
@@ -145,8 +134,8 @@ def category_totals(sample: MatchedSample) -> dict[str, list[np.ndarray]]:
 
     Each covariate has an array of shape (categories, arms). Under "rows" is the number of eligible units.
     """
-    keys = [(code(j), covariate.size) for j, covariate in enumerate(sample.record.plan.covariates)]
-    weights = _weights(sample) | ({"rows": IS_ELIGIBLE} if sample.record.plan.is_weighted else {})
+    keys = [(code(j), covariate.size) for j, covariate in enumerate(sample.plan.covariates)]
+    weights = _weights(sample)
     sums = sample.weighted_units.totals_by_each(list(weights.values()), keys, IS_TREATED)
     totals = {name: [of_covariate[:, :, k] for of_covariate in sums] for k, name in enumerate(weights)}
     totals["ate"] = [att + atc for att, atc in zip(totals["att"], totals["atc"], strict=True)]
@@ -155,7 +144,7 @@ def category_totals(sample: MatchedSample) -> dict[str, list[np.ndarray]]:
 
 def is_rare(sample: MatchedSample, j: int) -> np.ndarray:
     """Return, for each category of a covariate, whether so few units hold it that its name could identify them."""
-    covariate = sample.record.plan.covariates[j]
+    covariate = sample.plan.covariates[j]
     is_private = [
         covariate.edges is None and k != covariate.missing_code and str(label).lower() not in _TELL_NOTHING
         for k, label in enumerate(covariate.labels)
@@ -178,32 +167,38 @@ def _seconds(moment: datetime) -> float:
 
 
 def _weights(sample: MatchedSample) -> dict[str, Term]:
-    return {"before": sample.weighted(IS_ELIGIBLE), "att": sample.weight("att"), "atc": sample.weight("atc")}
+    """The ATE's weights are the sum of the ATT's and the ATC's. Without sampling weights, "rows" is "before"."""
+    rows = {"rows": IS_ELIGIBLE} if sample.plan.is_weighted else {}
+    after = {estimand: sample.weight(estimand) for estimand in ("att", "atc")}
+    return {"before": sample.weighted(IS_ELIGIBLE), **after, **rows}
 
 
 def mean_rows(sample: MatchedSample, estimand: str) -> dict[int, Rows]:
-    """Return, by position, the mean of each covariate that holds over two numbers, and of any propensity score."""
-    return {
-        j: Rows(
-            j,
-            [MEAN_LABEL],
-            before=sums.mean("before")[None],
-            after=sums.mean(estimand)[None],
-            variances=sums.variance("before")[None],
-            variances_after=sums.variance(estimand)[None],
-        )
-        for j, sums in sorted((_summed_units(sample) | _summed_categories(sample)).items())
-    }
+    """Return, by position, the mean of each covariate that holds over two numbers, and of any propensity score.
+
+    The variance before matching is the sample variance, and that after it is the weighted variance.
+    """
+    found = {}
+    for j, sums in sorted((_summed_units(sample) | _summed_categories(sample)).items()):
+        n = sums["rows"][0]
+        before, mean_square = ratio(sums["before"][1:, None], sums["before"][0])
+        after, mean_square_after = ratio(sums[estimand][1:, None], sums[estimand][0])
+        variances = np.nan_to_num(mean_square) * n / np.maximum(n - 1, 1)
+        variances_after = np.maximum(mean_square_after - (after - before) ** 2, 0)
+        found[j] = Rows(j, [MEAN_LABEL], before, after, variances, variances_after, is_mean=True)
+    return found
 
 
 def share_rows(j: int, labels: Sequence[str], before: np.ndarray, after: np.ndarray) -> Rows:
     """`before` and `after` hold the weight in each category."""
-    shares = _ratio(before, before.sum(axis=0))
-    return Rows(j, labels, shares, _ratio(after, after.sum(axis=0)), shares * (1 - shares))
+    shares = ratio(before, before.sum(axis=0))
+    shares_after = ratio(after, after.sum(axis=0))
+    variances = shares * (1 - shares)
+    return Rows(j, labels, shares, shares_after, variances, np.full_like(shares, np.nan))
 
 
 @once
-def _summed_units(sample: MatchedSample) -> dict[int, _Measurement]:
+def _summed_units(sample: MatchedSample) -> dict[int, _Sums]:
     """Sum each binned number and the propensity score, in two passes: for the means, then the squares about them."""
     record = sample.record
     covariates = record.plan.covariates
@@ -212,74 +207,46 @@ def _summed_units(sample: MatchedSample) -> dict[int, _Measurement]:
         columns[len(covariates)] = PROPENSITY
     if not columns:
         return {}
+    known_values = []
+    for term in columns.values():
+        is_known = term.is_finite()
+        known_values.append([is_known, term.where(is_known)])
+    first = _weighted_sums(sample, known_values)
+
+    squares = []
+    for (_, value), (weight, total) in zip(known_values, first["before"], strict=True):
+        means = np.nan_to_num(ratio(total, weight))
+        squares.append([(value - IS_TREATED.look_up(means.tolist())) ** 2])
+    second = _weighted_sums(sample, squares)
+    sums = {name: np.concatenate([first[name], second[name]], axis=1) for name in first}
+    return {j: {name: sums[name][k] for name in sums} for k, j in enumerate(columns)}
+
+
+def _weighted_sums(sample: MatchedSample, terms: Sequence[Sequence[Term]]) -> dict[str, np.ndarray]:
+    """Return, by weighting, the sums of each column's terms, of shape (columns, terms, arms)."""
     weights = _weights(sample)
-    is_known = {j: term.is_finite() for j, term in columns.items()}
-    values = {j: term.where(is_known[j]) for j, term in columns.items()}
-
-    terms = {}
-    for j in columns:
-        terms[f"n {j}"] = IS_ELIGIBLE * is_known[j]
-        for weighting, weight in weights.items():
-            terms[f"weight {j} {weighting}"] = weight * is_known[j]
-            terms[f"total {j} {weighting}"] = weight * values[j]
-    sums = sample.weighted_units.totals(terms, _BY_ARM)
-
-    terms = {}
-    for j in columns:
-        means = _ratio(sums[f"total {j} before"].to_numpy(), sums[f"weight {j} before"].to_numpy())
-        square = (values[j] - IS_TREATED.look_up(np.nan_to_num(means).tolist())) ** 2
-        for weighting, weight in weights.items():
-            terms[f"squares {j} {weighting}"] = weight * square
-    squares = sample.weighted_units.totals(terms, _BY_ARM)
-
-    return {
-        j: _Measurement(
-            n=sums[f"n {j}"].to_numpy(),
-            weight=_by_weighting(sums, f"weight {j}"),
-            total=_by_weighting(sums, f"total {j}"),
-            squares=_by_weighting(squares, f"squares {j}"),
-        )
-        for j in columns
-    }
-
-
-def _by_weighting(sums: pd.DataFrame, name: str) -> dict[str, np.ndarray]:
-    found = {weighting: sums[f"{name} {weighting}"].to_numpy() for weighting in _WEIGHTINGS}
-    found["ate"] = found["att"] + found["atc"]
-    return found
+    products = [weight * term for of_column in terms for term in of_column for weight in weights.values()]
+    by_arm = sums_by_arm(sample.weighted_units, dict(enumerate(products)))[0]
+    table = np.reshape(list(by_arm.values()), (len(terms), -1, len(weights), 2))
+    sums = {name: table[:, :, k] for k, name in enumerate(weights)}
+    return {"rows": sums["before"], "ate": sums["att"] + sums["atc"]} | sums
 
 
 @once
-def _summed_categories(sample: MatchedSample) -> dict[int, _Measurement]:
+def _summed_categories(sample: MatchedSample) -> dict[int, _Sums]:
     """Sum each number that was not binned, from the weight that each of its values holds."""
-    found = {}
-    for j, covariate in enumerate(sample.record.plan.covariates):
+    found: dict[int, _Sums] = {}
+    for j, covariate in enumerate(sample.plan.covariates):
         values = category_numbers(covariate)
         if values is None or isinstance(covariate.labels[0], datetime) or np.isfinite(values).sum() <= 2:
             continue
         is_known = np.isfinite(values)
         values = values[is_known, None]
         weights = {name: totals[j][is_known] for name, totals in category_totals(sample).items()}
-        weight = {name: w.sum(axis=0) for name, w in weights.items()}
-        total = {name: (w * values).sum(axis=0) for name, w in weights.items()}
-        squares = (values - _ratio(total["before"], weight["before"])) ** 2
-        found[j] = _Measurement(
-            weight["rows"], weight, total, {name: (w * squares).sum(axis=0) for name, w in weights.items()}
-        )
+        means = ratio((weights["before"] * values).sum(axis=0), weights["before"].sum(axis=0))
+        terms = np.broadcast_arrays(1, values, (values - means) ** 2)
+        found[j] = {name: (w * terms).sum(axis=1) for name, w in weights.items()}
     return found
-
-
-def _blocks(sample: MatchedSample, estimand: str) -> list[Rows]:
-    """Return each covariate's mean, if it is measured, and its categories' shares. The other means come last."""
-    totals = category_totals(sample)
-    means = mean_rows(sample, estimand)
-    blocks = []
-    for j, covariate in enumerate(sample.record.plan.covariates):
-        if covariate.is_measured:
-            blocks.append(means.pop(j))
-        labels = [str(label) for label in covariate.labels]
-        blocks.append(share_rows(j, labels, totals["before"][j], totals[estimand][j]))
-    return [*blocks, *means.values()]
 
 
 def standard_scale(before: np.ndarray, variances: np.ndarray, estimand: str) -> np.ndarray:
@@ -295,10 +262,5 @@ def standard_scale(before: np.ndarray, variances: np.ndarray, estimand: str) -> 
     return np.sqrt(np.select([of_target > rounding, of_both > rounding], [of_target, of_both], np.inf))
 
 
-def _standardised_difference(means: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    difference = (means[:, 1] - means[:, 0]) / scale
-    return difference.round(12) + 0.0  # so that exact balance reads 0, and never -0
-
-
-def _ratio(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def ratio(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return sums / np.where(counts > 0, counts, np.nan)

@@ -25,7 +25,7 @@ def baseline_rows(sample: MatchedSample, estimand: str) -> pd.DataFrame:
     means = mean_rows(sample, estimand)
     blocks = []
     is_shown = []
-    for j, covariate in enumerate(sample.record.plan.covariates):
+    for j, covariate in enumerate(sample.plan.covariates):
         labels = [str(label) for label in covariate.labels]
         has_missing = covariate.missing_code is not None
         rare = is_rare(sample, j)

@@ -19,7 +19,7 @@ def decisions_behind(sample: MatchedSample, question: Question) -> list[Decision
 
 
 def find_notes(sample: MatchedSample, question: Question) -> list[str]:
-    notes = [*about(sample, question.outcome).record.plan.notes, *check_later(sample, question).notes]
+    notes = [*about(sample, question.outcome).plan.notes, *check_later(sample, question).notes]
     return list(dict.fromkeys([*notes, *remarks(decisions_behind(sample, question), "note")]))
 
 

@@ -12,8 +12,7 @@ their scores are uncorrelated, and the usual variance holds. This arrangement is
 import numpy as np
 
 from flamematch.core.trees import load_lightgbm
-from flamematch.diagnostics.analysis_rows import AnalysisRows
-from flamematch.diagnostics.residualising import Residuals
+from flamematch.diagnostics.analysis_rows import AnalysisRows, Residuals
 
 FOLDS = 9  # odd, so that each pair of folds is used in just one direction
 _ROUNDS = 40

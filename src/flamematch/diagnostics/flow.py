@@ -12,9 +12,10 @@ from flamematch.encoding.binning import readable_labels
 from flamematch.inference.arm_means import ArmMeans
 from flamematch.inference.intervals import Effect, to_effect
 from flamematch.inference.question import Question
-from flamematch.inference.sample import IN_ARM, MatchedSample, once
+from flamematch.inference.sample import IN_ARM, MatchedSample, once, total
 from flamematch.inference.variance.components import VarianceComponent
 from flamematch.inference.variance.survey import survey_variances
+from flamematch.nuisance.rows import IS_USABLE
 
 ARMS = ("control", "treated")
 _MIN_CONTRAST = 0.1  # between a category's shares of the unmatched and of the matched, to be worth a mention
@@ -27,7 +28,7 @@ def exclusions(sample: MatchedSample) -> list[dict[str, Any]]:
     """
     fates = _by_fate(sample)
     remaining = fates[fates["status"] == Status.EXCLUDED]
-    arm_column = "treatment" if sample.record.plan.uptake is None else "instrument"
+    arm_column = "treatment" if sample.plan.uptake is None else "instrument"
     checks = {
         arm_column: remaining["arm"] < 0,
         "weight": remaining["has_weight"] == 0,
@@ -58,19 +59,19 @@ def crude_effect(sample: MatchedSample, question: Question) -> Effect:
     """Return the contrast of the `crude_means`, with Welch's interval or else that of the study's design."""
     arms = crude_means(sample)
     units = sample.matches.units
-    is_included = int(Status.EXCLUDED) > STATUS
-    shares = [sample.weighted(IN_ARM[t]).where(is_included) / float(arms["weight"][t]) for t in (0, 1)]
+    shares = [sample.weighted(IN_ARM[t]).where(IS_USABLE) / float(arms["weight"][t]) for t in (0, 1)]
     influences = [shares[t] * (OUTCOME - float(arms["mean"][t])) for t in (0, 1)]
-    if sample.record.plan.design:
-        components = [survey_variances(sample, units, influences, shares, ())[0]]
+    if sample.plan.design:
+        components = [survey_variances(sample, units, influences, shares, None)[0]]
     else:
         squares = units.totals({t: influences[t] ** 2 for t in (0, 1)}, {}).sum()
         df = (arms["n"] - 1).where(arms["n"] > 1)
         variances = squares * arms["n"] / df
-        components = [VarianceComponent.of_arm(t, variances[t], df[t]) for t in (0, 1)]
+        components = VarianceComponent.of_arms(variances.to_numpy(), df.to_numpy())
     control, treated = arms["mean"].tolist()
-    means = ArmMeans(treated, control, round(arms["n"].sum()), tuple(components), arms["n"].tolist())
-    return to_effect(means, question, sample.record.plan.outcome.is_binary)
+    sizes = arms["n"].tolist()
+    means = ArmMeans(treated, control, round(sum(sizes)), tuple(components), sizes)
+    return to_effect(means, question, sample.plan.outcome.is_binary)
 
 
 def held_out(sample: MatchedSample, arm: int) -> int:
@@ -87,9 +88,8 @@ def outcome_spread(sample: MatchedSample) -> float:
     n = arms["n"].sum()
     weight = arms["weight"].sum()
     mean = float(arms["mean"] @ arms["weight"] / weight)
-    is_included = int(Status.EXCLUDED) > STATUS
-    square = sample.weighted((OUTCOME - mean) ** 2).where(is_included)
-    sum_squares = sample.matches.units.totals({"squares": square}, {})["squares"].sum()
+    square = sample.weighted((OUTCOME - mean) ** 2).where(IS_USABLE)
+    sum_squares = total(sample.matches.units, square)
     return float(np.sqrt(sum_squares / weight * n / (n - 1)))
 
 
@@ -103,7 +103,7 @@ def unmatched_traits(sample: MatchedSample, arm: int, most: int = 3) -> list[dic
     totals = category_totals(sample)
     own_estimand = "att" if arm == 1 else "atc"  # whose weights count just this arm's matched units
     traits: list[dict[str, Any]] = []
-    for j, covariate in enumerate(sample.record.plan.covariates):
+    for j, covariate in enumerate(sample.plan.covariates):
         eligible = totals["before"][j][:, arm]
         matched = totals[own_estimand][j][:, arm]
         unmatched = eligible - matched
@@ -138,7 +138,7 @@ def _by_fate(sample: MatchedSample) -> pd.DataFrame:
         "arm": TREATED,
         "has_outcome": OUTCOME.is_finite(),
         "has_weight": sample.weighted(ONE) > 0,
-        "has_uptake": UPTAKE.is_finite() if sample.record.plan.uptake else ONE,
+        "has_uptake": UPTAKE.is_finite() if sample.plan.uptake else ONE,
     }
     terms = {"n": ONE, "weight": sample.weighted(ONE), "sum": sample.weighted(sample.outcome)}
     return sample.matches.units.totals(terms, keys)

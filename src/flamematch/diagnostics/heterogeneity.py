@@ -13,21 +13,20 @@ from flamematch.core.terms import UNIT
 from flamematch.core.trees import HOW_TO_GET_OPENMP, load_lightgbm
 from flamematch.core.words import listing, p_value_phrase
 from flamematch.core.workers import one_blas_thread
-from flamematch.diagnostics.analysis_rows import AnalysisRows, analysis_rows
+from flamematch.diagnostics.analysis_rows import AnalysisRows, Residuals, analysis_rows, residualise
 from flamematch.diagnostics.balance import MEAN_LABEL
 from flamematch.diagnostics.effect_ranking import FOLDS, predicted_deviations
 from flamematch.diagnostics.modifier_tests import ScoreTest, holm, simes
-from flamematch.diagnostics.residualising import Residuals, residualise
+from flamematch.diagnostics.subgroup_effects import EFFECT_COLUMNS
 from flamematch.errors import InputError
 from flamematch.inference.arm_means import kish_size
 from flamematch.inference.correction.modelled import modelled
 from flamematch.inference.effects import NO_OUTCOME
-from flamematch.inference.intervals import critical_value, two_sided_p_value
+from flamematch.inference.intervals import t_inference
 from flamematch.inference.other_outcomes import about
 from flamematch.inference.sample import MatchedSample, once
 
 MIN_IN_ARM = 2 * FOLDS  # so that each fold has two units of each arm
-_GROUP_COLUMNS = ["estimate", "std_error", "ci_low", "ci_high", "units", "p_value"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,24 +74,17 @@ def verdict(p_value: float, confidence: float, varies_with: list[Hashable]) -> l
     return [f"The effect varies ({p_value_phrase(p_value)}), with {listing(varies_with, 12, '; ')}."]
 
 
-def why_no_heterogeneity(sample: MatchedSample, outcome: Hashable) -> str | None:
-    """Return why the question cannot be answered, as far as is known before any row is fetched."""
-    if sample.record.plan.uptake is not None:
-        return (
-            "An instrument gives no effects for units. Use `effect_by` to compare the compliers of subgroups."
-        )
-    if not about(sample, outcome).record.plan.has_outcome:
-        return NO_OUTCOME
-    return None
-
-
 @once
 def heterogeneity(
     sample: MatchedSample, outcome: Hashable, n_groups: int, confidence: float
 ) -> Heterogeneity:
     """Test the predicted effects and each covariate, and join the two by Simes's rule."""
-    if reason := why_no_heterogeneity(sample, outcome):
-        raise InputError(reason)
+    if sample.plan.uptake is not None:
+        raise InputError(
+            "An instrument gives no effects for units. Use `effect_by` to compare the compliers of subgroups."
+        )
+    if not about(sample, outcome).plan.has_outcome:
+        raise InputError(NO_OUTCOME)
     if found := _as_shown(sample.record.shown, outcome, n_groups, confidence):
         return found
     rows, residuals, predicted = _fitted(about(sample, outcome))
@@ -107,7 +99,7 @@ def heterogeneity(
 
     membership = _quantile_groups(predicted, n_groups)
     effects = [_group_effect(rows, residuals, membership == k, confidence) for k in range(1, n_groups + 1)]
-    groups = pd.DataFrame(effects, pd.RangeIndex(1, n_groups + 1, name="group"), _GROUP_COLUMNS)
+    groups = pd.DataFrame(effects, pd.RangeIndex(1, n_groups + 1, name="group"), EFFECT_COLUMNS)
 
     names = [covariate.name for covariate in rows.plan.covariates]
     profiles = [_profile(rows, j, membership == 1, membership == n_groups) for j in range(len(names))]
@@ -180,7 +172,7 @@ def _quantile_groups(predicted: np.ndarray, n_groups: int) -> np.ndarray:
 
 def _group_effect(
     rows: AnalysisRows, residuals: Residuals, is_member: np.ndarray, confidence: float
-) -> list[float]:
+) -> dict[str, float]:
     """Return a group's effect by Robinson's regression of residuals on residuals, with its robust interval.
 
     effect   = overall effect + sum(w (T - p) e) / sum(w (T - p) T), with T - p centred within the group
@@ -197,9 +189,9 @@ def _group_effect(
     information = loadings @ treated
     clusters = pd.factorize(rows.clusters[is_member])[0]
     overlap_weights = np.bincount(clusters, loadings * treatment)
-    df = kish_size(overlap_weights.sum(keepdims=True), (overlap_weights**2).sum(keepdims=True))[0] - 2
+    df = kish_size(overlap_weights.sum(keepdims=True), overlap_weights @ overlap_weights)[0] - 2
     if df < 1 or information <= 0 or np.ptp(treated) == 0:
-        return [math.nan, math.nan, math.nan, math.nan, len(treated), math.nan]
+        return {"units": len(treated)}
 
     deviation = loadings @ residuals.outcome[is_member] / information
     errors = residuals.outcome[is_member] - deviation * treated
@@ -208,10 +200,8 @@ def _group_effect(
     robust = by_cluster @ by_cluster * (df + 2) / df
     equal_noise = (loadings @ loadings) * np.average(errors**2, weights=weights)
     std_error = math.sqrt(max(robust, equal_noise)) / information
-    estimate = residuals.effect + deviation
-    margin = critical_value(df, confidence) * std_error
-    p_value = two_sided_p_value(estimate, std_error, df)
-    return [estimate, std_error, estimate - margin, estimate + margin, len(treated), p_value]
+    found = t_inference(residuals.effect + deviation, std_error, df, confidence)
+    return {"units": len(treated), **found._asdict()}
 
 
 def _profile(rows: AnalysisRows, j: int, is_low: np.ndarray, is_high: np.ndarray) -> dict[str, object]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from flamematch.diagnostics.balance import largest_differences
 from flamematch.diagnostics.baseline import baseline_rows
 from flamematch.inference.sample import MatchedSample, once
 
@@ -16,8 +17,7 @@ def importance_table(sample: MatchedSample, estimand: str) -> pd.DataFrame:
     matched_on = np.zeros(len(covariates))
     for level in record.levels:
         matched_on[list(level.step.kept)] += level.treated
-    rows = baseline_rows(sample, estimand)
-    imbalances = rows["smd_after"].abs().groupby(rows["position"]).max().reindex(range(len(covariates)))
+    imbalances = largest_differences(baseline_rows(sample, estimand)).reindex(range(len(covariates)))
     ranges = np.full((len(covariates), 2), np.nan) if ranking.ranges is None else np.array(ranking.ranges)
     table = pd.DataFrame(
         {

@@ -14,8 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from flamematch.diagnostics.analysis_rows import AnalysisRows, indicators
-from flamematch.diagnostics.residualising import Residuals
+from flamematch.diagnostics.analysis_rows import AnalysisRows, Residuals, indicators
 
 _MIN_IN_ARM = 5  # rows of a category that is tested by itself; smaller ones are pooled
 _MAX_CATEGORIES = 50

@@ -14,7 +14,7 @@ from flamematch.inference.effects import overall_effect, shown_in_full
 from flamematch.inference.intervals import Effect
 from flamematch.inference.other_outcomes import about
 from flamematch.inference.question import Question
-from flamematch.inference.sample import MatchedSample, held, once
+from flamematch.inference.sample import MatchedSample, held, once, total
 from flamematch.inference.shown import numbers_for
 
 # A difference of d standard deviations counts as a risk ratio of exp(0.91 d) (VanderWeele and Ding 2017).
@@ -56,7 +56,7 @@ def sensitivity(sample: MatchedSample, question: Question, with_gamma: bool) -> 
         gamma = _gamma(about(sample, question.outcome), sign, 1 - question.confidence)
     found = Sensitivity(
         e_value=e_value(ratio),
-        e_value_interval=e_value(_nearest_to_one(low, high)),
+        e_value_interval=e_value(float(np.clip(1, low, high))),  # the end that is nearest to no effect
         robustness_value=robustness_value(_unclustered(sample, of_difference), _residual_df(sample.record)),
         gamma=gamma,
     )
@@ -85,18 +85,10 @@ def robustness_value(effect: Effect, df: int) -> float:
     return 2 / (1 + math.sqrt(1 + 4 / f_squared))  # the same, without its cancellation
 
 
-def _nearest_to_one(low: float, high: float) -> float:
-    if math.isnan(low):
-        return math.nan
-    if low > 1:
-        return low
-    return high if high < 1 else 1.0
-
-
 def _risk_ratios(sample: MatchedSample, question: Question, difference: Effect) -> list[float]:
     """Return the risk ratio and its interval, or those that a difference in means amounts to."""
     other = about(sample, question.outcome)
-    if other.record.plan.outcome.is_binary:
+    if other.plan.outcome.is_binary:
         effect = overall_effect(sample, replace(question, measure="risk_ratio"))[0]
         return [effect.estimate, effect.ci_low, effect.ci_high]
     figures = np.array([difference.estimate, difference.ci_low, difference.ci_high])
@@ -110,10 +102,10 @@ def _unclustered(sample: MatchedSample, question: Question) -> Effect:
     t^2 / df stands for a ratio of variances among the rows, and that holds only for such a t. Clusters widen the
     interval, but do not change how strong a confounder must be to move the estimate.
     """
-    if "cluster" not in sample.record.plan.design:
+    if "cluster" not in sample.plan.design:
         return overall_effect(sample, question)[0]
     other = about(sample, question.outcome)
-    plan = other.record.plan
+    plan = other.plan
     design = {role: column for role, column in plan.design.items() if role == "sampling_weight"}
     record = replace(other.record, plan=replace(plan, design=design), shown=None)
     with held(MatchedSample(record, other.matches, other.method, other.models)) as independent:
@@ -129,9 +121,9 @@ def _residual_df(record: Record) -> int:
 @once
 def why_no_gamma(sample: MatchedSample) -> str | None:
     """Return why Rosenbaum's bound does not apply, or None if it does."""
-    if {"sampling_weight", "cluster"} & set(sample.record.plan.design):
+    if {"sampling_weight", "cluster"} & set(sample.plan.design):
         return "it does not allow for sampling weights or clusters"
-    if sample.record.replace and sample.matches.members.totals({"shared": 1 - IS_OWN}, {})["shared"].sum():
+    if sample.record.replace and total(sample.matches.members, 1 - IS_OWN):
         return "some units serve in several groups"
     return None
 

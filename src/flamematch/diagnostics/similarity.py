@@ -45,13 +45,14 @@ def similarity(sample: MatchedSample) -> list[Similarity]:
         return []
     found = []
     for j in sample.record.ranking.order[:MAX_SHOWN]:
-        covariate = sample.record.plan.covariates[j]
+        covariate = sample.plan.covariates[j]
         number = number_term(sample.record, j)
         if number is None:
             found.append(Similarity(covariate.name, False, *_agreement(sample, j)))
         else:
             in_days = 1 / 86_400 if covariate.is_date else 1
-            found.append(Similarity(covariate.name, True, *_differences(sample, j, number * in_days)))
+            centred = (number - _typical(covariate)) * in_days
+            found.append(Similarity(covariate.name, True, *_differences(sample, j, centred)))
     return found
 
 
@@ -84,19 +85,19 @@ def _differences(sample: MatchedSample, j: int, number: Term) -> tuple[float, fl
     units = sample.matches.units
     is_known = number.is_finite()
     keys = {"status": STATUS, "treated": TREATED}
-    centred = (number - _typical(sample.record.plan.covariates[j])).where(is_known)
-    totals = units.totals(_powers(is_known, centred), keys)
+    known_number = number.where(is_known)
+    totals = units.totals(_powers(is_known, known_number), keys)
     controls = totals[(totals["status"] < Status.HOLDOUT) & (totals["treated"] == 0)].sum()
 
-    if j in sample.record.plan.numbered:  # members have a unit's code, but not its number
-        with held(units.sum_by([UNIT], known=is_known, value=centred)) as values:
+    if j in sample.plan.numbered:  # members have a unit's code, but not its number
+        with held(units.sum_by([UNIT], known=is_known, value=known_number)) as values:
             powers = _powers(column("known"), column("value"))
             treated = _sums_over_treated(sample.matches.members.join(values), powers)
     elif _is_always_shared(sample.record, j):
         treated = totals[(totals["status"] == Status.MATCHED) & (totals["treated"] == 1)].sum()
         treated["squares"] = 0.0
     else:
-        treated = _sums_over_treated(sample.matches.members, _powers(is_known, centred))
+        treated = _sums_over_treated(sample.matches.members, _powers(is_known, known_number))
 
     if not treated["known"]:
         return math.nan, math.nan
@@ -108,10 +109,10 @@ def _differences(sample: MatchedSample, j: int, number: Term) -> tuple[float, fl
 
 
 def _typical(covariate: Covariate) -> float:
-    """Return a number near the covariate's own, in days for a date, so that squares about it lose no digits."""
-    numbers = np.array(covariate.edges, float) if covariate.edges is not None else category_numbers(covariate)
-    finite = [number for number in ([] if numbers is None else numbers.tolist()) if math.isfinite(number)]
-    return sorted(finite)[len(finite) // 2] / (86_400 if covariate.is_date else 1) if finite else 0.0
+    """Return a number near the covariate's own, so that squares about it lose no digits."""
+    numbers = np.array(category_numbers(covariate) if covariate.edges is None else covariate.edges, float)
+    finite = numbers[np.isfinite(numbers)]
+    return float(np.median(finite)) if len(finite) else 0.0
 
 
 def _powers(is_known: Term, value: Term) -> dict[str, Term]:

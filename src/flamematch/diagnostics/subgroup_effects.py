@@ -1,38 +1,28 @@
 """The effect in each subgroup, the test of whether they differ, and how well each subgroup is balanced."""
 
-from collections.abc import Hashable, Mapping
-from contextlib import ExitStack
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flamematch.core.protocols import Relation
-from flamematch.core.terms import GROUP, ONE, Term, code, measurement
-from flamematch.diagnostics.balance import covariate_scales
+from flamematch.core.terms import Term, code, measurement
+from flamematch.diagnostics.balance import covariate_scales, ratio
 from flamematch.errors import show
-from flamematch.inference import sample as s
 from flamematch.inference.effects import compared_means, effects_by_code, is_corrected, shown_in_full
-from flamematch.inference.interaction import interaction_p_value
-from flamematch.inference.intervals import Effect
+from flamematch.inference.intervals import Effect, on_test_scale, widened_std_error
 from flamematch.inference.levels import cumulative_effect
 from flamematch.inference.question import Question
-from flamematch.inference.sample import IS_TREATED, MatchedSample, held, once
+from flamematch.inference.sample import IS_COMPARED, IS_TREATED, MatchedSample, once
 from flamematch.inference.shown import with_figures
 from flamematch.inference.subgroups import LEVEL_NAME, Subgroups, divide, parts
 
 EFFECT_COLUMNS = ["estimate", "std_error", "ci_low", "ci_high", "units", "p_value"]
 # Subgroups times categories. A covariate with more is left out of the balance, since its cells hold next to nobody.
 _MAX_CELLS = 1_000_000
-
-
-class _Weighted(NamedTuple):
-    """Rows, with the subgroup in whose effect each counts and its weight there."""
-
-    rows: Relation
-    subgroup: Term
-    weight: Term
 
 
 def subgroup_effects(sample: MatchedSample, subgroups: Subgroups, question: Question) -> dict[int, Effect]:
@@ -57,19 +47,22 @@ def _level_effects(sample: MatchedSample, question: Question) -> dict[int, Effec
 def cumulative_columns(sample: MatchedSample, subgroups: Subgroups, question: Question) -> pd.DataFrame:
     """Return, for subgroups that are levels, the effect among all the units matched up to each."""
     effects = [cumulative_effect(sample, question, level) for level in subgroups.levels]
+    table = _as_table(effects, subgroups.index)
+    return table[["estimate", "ci_low", "ci_high", "units"]].add_prefix("cumulative_")
+
+
+def _as_table(effects: Sequence[Effect | None], index: pd.Index) -> pd.DataFrame:
     rows = [{"units": 0} if effect is None else asdict(effect) for effect in effects]
-    return pd.DataFrame(rows, subgroups.index, ["estimate", "ci_low", "ci_high", "units"]).add_prefix(
-        "cumulative_"
-    )
+    return pd.DataFrame(rows, index, EFFECT_COLUMNS)
 
 
 def _shown_rows(sample: MatchedSample, subgroups: Subgroups, question: Question) -> list[Mapping[str, Any]]:
     """Return the row of each of these subgroups, if a folder of an earlier release showed them."""
     shown = shown_in_full(sample, question)
+    if shown is None:
+        return []
     names = [*map(str, subgroups.names), "None"][:2]
-    rows = (
-        [r for r in shown.subgroups if [str(r["column"]), str(r["crossed_with"])] == names] if shown else []
-    )
+    rows = [row for row in shown.subgroups if [str(row["column"]), str(row["crossed_with"])] == names]
     return rows if len(rows) == len(subgroups.index) else []
 
 
@@ -88,10 +81,39 @@ def subgroup_table(sample: MatchedSample, subgroups: Subgroups, question: Questi
 
 def effect_table(effects: dict[int, Effect], index: pd.Index) -> pd.DataFrame:
     """Return a row for each subgroup, with the test of interaction repeated in each."""
-    rows = [asdict(effects[k]) if k in effects else {"units": 0} for k in range(len(index))]
-    table = pd.DataFrame(rows, index, EFFECT_COLUMNS)
+    table = _as_table([effects.get(k) for k in range(len(index))], index)
     table["p_interaction"] = interaction_p_value(effects.values())
     return table
+
+
+def interaction_p_value(effects: Iterable[Effect]) -> float:
+    """Return the p-value of Cochran's Q, with Welch's (1951) allowance for variances that are estimated.
+
+    For k effects b on their test scale, with the weights w = 1 / variance and the degrees of freedom df:
+
+        Q = sum w (b - weighted mean of b)^2
+        h = sum (1 - w / sum w)^2 / df
+        F = Q / (k - 1 + 2 (k - 2) h / (k + 1)),  on k - 1 and (k^2 - 1) / (3 h) degrees of freedom
+
+    The subgroups are taken to be independent. Those with no finite interval are left out, and with fewer than two
+    the p-value is NaN.
+    """
+    from scipy.special import chdtrc, fdtrc
+
+    rows = [(on_test_scale(e.estimate, e.measure), widened_std_error(e), e.df) for e in effects]
+    figures = np.array(rows).reshape(-1, 3)
+    is_usable = np.isfinite(figures[:, :2]).all(axis=1) & (figures[:, 1] > 0)
+    estimates, std_errors, dfs = figures[is_usable].T
+    k = len(estimates)
+    if k < 2:
+        return math.nan
+    weights = 1 / std_errors**2
+    q = weights @ (estimates - np.average(estimates, weights=weights)) ** 2
+    h = np.sum((1 - weights / weights.sum()) ** 2 / dfs)
+    if h == 0:
+        return float(chdtrc(k - 1, q))
+    f = q / (k - 1 + 2 * (k - 2) * h / (k + 1))
+    return float(fdtrc(k - 1, (k**2 - 1) / (3 * h), f))
 
 
 def subgroup_warnings(sample: MatchedSample, subgroups: Subgroups, question: Question) -> list[str]:
@@ -123,27 +145,26 @@ def _differences(subgroups: Subgroups, question: Question) -> np.ndarray:
     balance table, so that subgroups can be compared.
     """
     sample = subgroups.sample
-    plan = sample.record.plan
-    n_subgroups = len(subgroups.index)
     scales = covariate_scales(subgroups.undivided, question.weighting)
-    categorical = [
-        j
-        for j, covariate in enumerate(plan.covariates)
-        if not covariate.is_measured and covariate.size * n_subgroups <= _MAX_CELLS
-    ]
-    differences = np.full((len(plan.covariates), n_subgroups), np.nan)
-    with ExitStack() as stack:
-        weighted = _weighted(subgroups, question, stack)
-        for j, raw in _share_differences(weighted, sample, categorical, n_subgroups).items():
-            differences[j] = np.abs(raw / scales[j]).max(axis=1)
-        for j, raw in _mean_differences(weighted, plan.measured, n_subgroups).items():
-            differences[j] = np.abs(raw / scales[j][0])
+    # The weights are those by which the method finds a subgroup's effect.
+    is_cut = sample.method.plain_subgroups == "cut groups" and not is_corrected(sample, question)
+    with sample.cut(subgroups.by if is_cut else None) as cut:
+        units = cut.weighted_units
+        weight = cut.weight(question.weighting)
+        if is_cut:
+            units = units.join(cut.group_sums)
+            weight = cut.weight(question.weighting, IS_COMPARED)
+        means = _shares(subgroups, units, weight) | _means(subgroups, units, weight)
+    differences = np.full((len(sample.plan.covariates), len(subgroups.index)), np.nan)
+    for j, by_arm in means.items():
+        raw = by_arm[..., 1] - by_arm[..., 0]
+        differences[j] = np.abs(raw / scales[j]).max(axis=1)
     return differences
 
 
 def _worst_imbalance(subgroups: Subgroups, differences: np.ndarray) -> tuple[np.ndarray, list[Hashable]]:
     """Return each subgroup's largest standardised mean difference, and the covariate that has it."""
-    plan = subgroups.sample.record.plan
+    plan = subgroups.sample.plan
     is_known = np.isfinite(differences)
     differences = np.where(is_known, differences, 0).round(10)  # rounding must not choose between equals
     largest = np.where(is_known.any(axis=0), differences.max(axis=0), np.nan)
@@ -151,57 +172,37 @@ def _worst_imbalance(subgroups: Subgroups, differences: np.ndarray) -> tuple[np.
     return largest, [name if size > 0 else None for name, size in zip(worst, largest, strict=True)]
 
 
-def _weighted(subgroups: Subgroups, question: Question, stack: ExitStack) -> _Weighted:
-    """Return the weights by which the method finds a subgroup's effect. Their sums are released with `stack`."""
-    sample = subgroups.sample
-    subgroup = code(subgroups.by)
-    if is_corrected(sample, question) or sample.method.plain_subgroups == "own units":
-        return _Weighted(sample.weighted_units, subgroup, sample.weight(question.weighting))
-
-    members = sample.matches.members
-    sums = stack.enter_context(held(sample.sums_by(members, [GROUP, subgroup], ONE)))
-    shares = stack.enter_context(held(sample.even_partner_weights(sums, subgroups.by)))
-    is_compared = s.IS_MATCHED * ((s.SIZES[0] * s.SIZES[1]) > 0)
-    weight = sample.weight(question.weighting, is_compared)
-    return _Weighted(sample.matches.units.join(sums).join(shares), subgroup, weight)
-
-
-def _share_differences(
-    weighted: _Weighted, sample: MatchedSample, positions: list[int], n_subgroups: int
-) -> dict[int, np.ndarray]:
-    """Return, by covariate, the treated's shares less the controls', of shape (subgroups, categories)."""
-    if not positions:
+def _shares(subgroups: Subgroups, units: Relation, weight: Term) -> dict[int, np.ndarray]:
+    """Return the shares of each covariate that is not measured, of shape (subgroups, categories, arms)."""
+    n_subgroups = len(subgroups.index)
+    keys = {
+        j: ((code(subgroups.by) * covariate.size + code(j)).whole(), n_subgroups * covariate.size)
+        for j, covariate in enumerate(subgroups.sample.plan.covariates)
+        if not covariate.is_measured and covariate.size * n_subgroups <= _MAX_CELLS
+    }
+    if not keys:
         return {}
-    sizes = [sample.record.plan.covariates[j].size for j in positions]
-    keys = [
-        ((weighted.subgroup * size + code(j)).whole(), n_subgroups * size)
-        for j, size in zip(positions, sizes, strict=True)
-    ]
-    differences = {}
-    for j, totals in zip(
-        positions, weighted.rows.totals_by_each([weighted.weight], keys, IS_TREATED), strict=True
-    ):
+    sums = units.totals_by_each([weight], list(keys.values()), IS_TREATED)
+    shares = {}
+    for j, totals in zip(keys, sums, strict=True):
         weights = totals.reshape(n_subgroups, -1, 2)
-        of_arm = weights.sum(axis=1, keepdims=True)
-        shares = weights / np.where(of_arm > 0, of_arm, np.nan)
-        differences[j] = shares[:, :, 1] - shares[:, :, 0]
-    return differences
+        shares[j] = ratio(weights, weights.sum(axis=1, keepdims=True))
+    return shares
 
 
-def _mean_differences(weighted: _Weighted, positions: list[int], n_subgroups: int) -> dict[int, np.ndarray]:
-    """Return, by covariate, the treated's mean less the controls' in each subgroup."""
-    if not positions:
+def _means(subgroups: Subgroups, units: Relation, weight: Term) -> dict[int, np.ndarray]:
+    """Return the mean of each covariate that is measured, of shape (subgroups, 1, arms)."""
+    measured = subgroups.sample.plan.measured
+    if not measured:
         return {}
     terms = {}
-    for j in positions:
+    for j in measured:
         is_known = measurement(j).is_finite()
-        terms[f"weight {j}"] = weighted.weight * is_known
-        terms[f"total {j}"] = weighted.weight * measurement(j).where(is_known)
-    sums = weighted.rows.totals(terms, {"subgroup": weighted.subgroup, "arm": IS_TREATED})
-    differences = {}
-    for j in positions:
-        means = np.full((n_subgroups, 2), np.nan)
-        weights = sums[f"weight {j}"]
-        means[sums["subgroup"], sums["arm"]] = sums[f"total {j}"] / weights.where(weights > 0)
-        differences[j] = means[:, 1] - means[:, 0]
-    return differences
+        terms[f"weight {j}"] = weight * is_known
+        terms[f"total {j}"] = weight * measurement(j).where(is_known)
+    sums = units.totals(terms, {"subgroup": code(subgroups.by), "arm": IS_TREATED})
+    means = {}
+    for j in measured:
+        means[j] = np.full((len(subgroups.index), 1, 2), np.nan)
+        means[j][sums["subgroup"], 0, sums["arm"]] = ratio(sums[f"total {j}"], sums[f"weight {j}"])
+    return means

@@ -6,9 +6,14 @@ from typing import cast
 
 import numpy as np
 
-from flamematch.core.terms import column
-from flamematch.diagnostics.balance import GOOD_BALANCE, balance_rows, category_totals, score_imbalance
-from flamematch.diagnostics.data_warnings import deciding_row, missing_outcomes
+from flamematch.core.terms import OUTCOME, column
+from flamematch.diagnostics.balance import (
+    GOOD_BALANCE,
+    balance_rows,
+    category_totals,
+    largest_differences,
+    score_imbalance,
+)
 from flamematch.diagnostics.decided import decisions_behind, remarks
 from flamematch.diagnostics.flow import ARMS, crude_means, exclusions
 from flamematch.diagnostics.model_warnings import leaning_on_the_model, restated_by_model
@@ -17,10 +22,14 @@ from flamematch.inference.effects import is_corrected, model_in_use, overall_eff
 from flamematch.inference.instrument import WEAK, LocalEffect
 from flamematch.inference.other_outcomes import about
 from flamematch.inference.question import Question
-from flamematch.inference.sample import MatchedSample, held
+from flamematch.inference.sample import MatchedSample, held, of_own_arm, total
 from flamematch.inference.variance.survey import cluster_counts, cluster_keys
 from flamematch.inference.weights import effective_sample_size, largest_weights
 
+MAX_MISSING_OUTCOMES = 0.15  # of the rows
+DECIDING_SHARE = 0.5  # of the weighted squared deviations, for one row
+OUTLYING = 10  # standard deviations of the other rows
+MIN_ROWS_FOR_OUTLIERS = 20
 MAX_UNEVEN_LOSS = 0.05  # between the shares of the arms that are excluded
 MIN_EFFECTIVE = 0.1  # an effective sample, as a share of the smaller arm
 FEW_EFFECTIVE = 35  # in units, unless that is over a quarter of the smaller arm
@@ -34,12 +43,12 @@ def find_warnings(sample: MatchedSample, question: Question) -> list[str]:
     """Return the warnings of any method, worst first: doubts about the input, then about bias, then about precision."""
     warnings = [
         *corrected_fault(sample, question),
-        *about(sample, question.outcome).record.plan.warnings,
+        *about(sample, question.outcome).plan.warnings,
         *remarks(decisions_behind(sample, question), "warning"),
-        *deciding_row(sample, question),
+        *_deciding_row(sample, question),
         *_weak_instrument(sample, question),
         *_determined_treatment(sample),
-        *missing_outcomes(sample, question),
+        *_missing_outcomes(sample, question),
         *restated_by_model(sample, question),
         *_uneven_exclusions(sample),
         *sample.method.warnings(sample, question),
@@ -47,7 +56,7 @@ def find_warnings(sample: MatchedSample, question: Question) -> list[str]:
     if sample.record.n_groups:
         warnings += _unlike_scores(sample, question)
         warnings += leaning_on_the_model(sample, question)
-        warnings += list(_few_clusters(sample)) or _dominant_clusters(sample, question.weighting)
+        warnings += _few_clusters(sample, question.weighting)
         warnings += _extreme_weights(sample, question.weighting)
     return warnings
 
@@ -63,37 +72,78 @@ def corrected_fault(sample: MatchedSample, question: Question) -> Iterator[str]:
         )
 
 
+def _missing_outcomes(sample: MatchedSample, question: Question) -> Iterator[str]:
+    """Say what the effect assumes where many rows lack the outcome, however evenly by arm."""
+    other = about(sample, question.outcome)
+    if not other.plan.has_outcome:
+        return
+    lost = sum(row["rows"] for row in exclusions(other) if row["missing"] == "outcome")
+    share = lost / (lost + crude_means(other)["n"].sum())
+    if share <= MAX_MISSING_OUTCOMES:
+        return
+    model = model_in_use(sample, question)
+    meaning = "The effect is that on the responders, who have one, and may differ for the others."
+    if model is not None and any(decision.name == "nonresponse" for decision in model.decisions):
+        meaning = (
+            "The effect holds for them too only if they are missing at random, given the covariates and the arm. "
+            "The data cannot show that, so find out why they are missing."
+        )
+    yield f"{share:.0%} of the rows have a missing {show([other.plan.outcome.name])}. {meaning}"
+
+
+def _deciding_row(sample: MatchedSample, question: Question) -> Iterator[str]:
+    """Warn of a row whose outcome lies far from all others, and brings most of the estimate's variance."""
+    other = about(sample, question.outcome)
+    outcome = other.plan.outcome
+    if outcome.name is None or outcome.is_binary or other.record.n_matched < MIN_ROWS_FOR_OUTLIERS:
+        return
+    weight = other.weight(question.weighting)
+    units = other.weighted_units
+    deviation = OUTCOME - of_own_arm(crude_means(other)["mean"].tolist())
+    terms = {
+        "n": weight > 0,
+        "squares": (weight > 0) * deviation**2,
+        "weighted_squares": (weight * deviation) ** 2,
+    }
+    totals = units.totals(terms, {}).sum()
+    is_deciding = terms["weighted_squares"] > float(DECIDING_SHARE * totals["weighted_squares"])
+    squares = total(units, terms["squares"] * is_deciding)
+    if squares > OUTLYING**2 * (totals["squares"] - squares) / (totals["n"] - 1):
+        yield (
+            f"One row decides the answer: its {show([outcome.name])} lies over {OUTLYING} standard deviations from "
+            "the others. Sort the rows by it, and check that value. If it is right, report the effect without that "
+            "row as well."
+        )
+
+
 def _weak_instrument(sample: MatchedSample, question: Question) -> Iterator[str]:
     if (
         question.estimand == "late"
         and sample.record.n_groups
-        and about(sample, question.outcome).record.plan.has_outcome
+        and about(sample, question.outcome).plan.has_outcome
     ):
         strength = cast(LocalEffect, overall_effect(sample, question)[0]).f_statistic
         if strength < WEAK:
             yield (
-                f"The instrument {show([sample.record.plan.treatment.name])} is weak: its F statistic is "
+                f"The instrument {show([sample.plan.treatment.name])} is weak: its F statistic is "
                 f"{strength:.1f}, under {WEAK}. Report the interval, which allows for that; the estimate and its "
                 "standard error do not."
             )
 
 
-def _few_clusters(sample: MatchedSample) -> Iterator[str]:
-    if "cluster" in sample.record.plan.design:
-        treated, control = cluster_counts(sample)[["treated", "control"]].sum().round().astype(int)
-        if min(treated, control) < FEW_CLUSTERS:
-            fault = "An interval needs two for each arm"
-            if min(treated, control) > 1:
-                fault = f"With under {FEW_CLUSTERS} for an arm, the interval may be too narrow"
-            yield (
-                f"There are few clusters: the matched treated come from {treated:,} and the controls from "
-                f"{control:,}. {fault}. Say so when you report the effect."
-            )
-
-
-def _dominant_clusters(sample: MatchedSample, estimand: str) -> Iterator[str]:
-    """Warn where one cluster holds most of the weight, so that the clusters' spread says little of the error."""
-    if "cluster" not in sample.record.plan.design:
+def _few_clusters(sample: MatchedSample, estimand: str) -> Iterator[str]:
+    """Warn where the clusters are few, or one holds most of the weight, so that their spread says little."""
+    if "cluster" not in sample.plan.design:
+        return
+    treated, control = cluster_counts(sample)[["treated", "control"]].sum().round().astype(int)
+    if min(treated, control) < FEW_CLUSTERS:
+        fault = "An interval needs two for each arm"
+        if min(treated, control) > 1:
+            fault = f"With under {FEW_CLUSTERS} for an arm, the interval may be too narrow"
+        yield (
+            f"There are few clusters: the matched treated come from {treated:,} and the controls from "
+            f"{control:,}. {fault}. Say so when you report the effect."
+        )
         return
     with held(sample.weighted_units.sum_by(cluster_keys(sample), weight=sample.weight(estimand))) as clusters:
         sums = clusters.totals({"weight": column("weight"), "squares": column("weight") ** 2}, {}).sum()
@@ -129,8 +179,7 @@ def imbalance(
     most = MAX_CORRECTED if uses_model else GOOD_BALANCE
     record = sample.record
     balance = balance_rows(sample, estimand)
-    largest = balance["smd_after"].abs().groupby(balance["position"]).max()
-    largest = largest.head(len(record.plan.covariates)).drop(list(exempt))
+    largest = largest_differences(balance).head(len(record.plan.covariates)).drop(list(exempt))
     # About the largest of so many differences.
     by_chance = _chance_difference(sample, estimand) * math.sqrt(2 * math.log(len(balance)) + 2)
     if largest.max() > max(most, by_chance):
@@ -184,7 +233,7 @@ def _extreme_weights(sample: MatchedSample, estimand: str) -> Iterator[str]:
 
 
 def _determined_treatment(sample: MatchedSample) -> Iterator[str]:
-    pairs = zip(sample.record.plan.covariates, category_totals(sample)["before"], strict=True)
+    pairs = zip(sample.plan.covariates, category_totals(sample)["before"], strict=True)
     n = sum(sample.record.counts[:2])  # the totals may be of sampling weights
     if names := [c.name for c, sums in pairs if _explained_treatment(sums * n / sums.sum()) > MAX_DETERMINED]:
         yield (
@@ -199,7 +248,7 @@ def _explained_treatment(units: np.ndarray) -> float:
     control, treated = units[units.sum(axis=1) > 0].T
     n = units.sum()
     spare = n - len(treated)  # degrees of freedom
-    total = control.sum() * treated.sum() / n
-    if spare < 10 or total == 0:
+    overall = control.sum() * treated.sum() / n
+    if spare < 10 or overall == 0:
         return 0.0
-    return 1 - ((control * treated / (control + treated)).sum() / spare) / (total / (n - 1))
+    return 1 - ((control * treated / (control + treated)).sum() / spare) / (overall / (n - 1))

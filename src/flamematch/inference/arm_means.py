@@ -1,14 +1,13 @@
 """The two mean outcomes that an effect compares, which every method hands to inference."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from flamematch.core.terms import Term, as_term, code
-from flamematch.inference.variance.components import VarianceComponent, satterthwaite_df, total_variance
+from flamematch.inference.variance.components import VarianceComponent
 
 
 @dataclass(frozen=True)
@@ -26,31 +25,22 @@ class ArmMeans:
         return self.treated - self.control
 
     def variance(self, u: float = 1, v: float = 1) -> float:
-        """Return the variance of u * treated - v * control: by default, that of the difference."""
-        return total_variance(self.components, u, v)
+        """Return the variance of u * treated - v * control, which is NaN if any component is unknown."""
+        return sum(component.of_combination(u, v) for component in self.components)
 
     def df(self, u: float = 1, v: float = 1) -> float:
-        """Return the degrees of freedom of `variance(u, v)`."""
-        return satterthwaite_df(self.components, u, v)
+        """Return the degrees of freedom of that variance: (sum V_k)^2 / sum (V_k^2 / df_k) (Satterthwaite 1946)."""
+        total = self.variance(u, v)
+        if not total > 0:
+            return math.inf
+        inverse = sum((part.of_combination(u, v) / total) ** 2 / part.df for part in self.components)
+        return 1 / inverse if inverse > 0 else math.inf
+
+    def widened(self, added: VarianceComponent) -> Self:
+        return replace(self, components=(*self.components, added))
 
 
 def kish_size(sum_weights: Any, sum_squared_weights: Any) -> list[float]:
     """Return each arm's effective sample size, (sum w)^2 / sum w^2 (Kish 1965), or 0 if it has no weight."""
     denominators = np.where(sum_squared_weights > 0, sum_squared_weights, np.inf)
     return (sum_weights**2 / denominators).tolist()
-
-
-def by_subgroup(totals: pd.DataFrame) -> list[tuple[int, pd.DataFrame]]:
-    """Split sums by their `subgroup` column. Sums that have none are the whole sample's, which is numbered 0."""
-    if "subgroup" in totals:
-        return list(totals.groupby("subgroup"))
-    return [(0, totals)]
-
-
-def per_subgroup(by: int | None, values: Mapping[int, float]) -> Term:
-    """Return a term that gives each row the value of its category of covariate `by`, or 0 if there is none."""
-    if by is None:
-        return as_term(float(values.get(0, 0)))
-    beyond = max(values, default=-1) + 1  # stands for every later category
-    table = [float(values.get(k, 0)) for k in range(beyond + 1)]
-    return code(by).where(code(by) < beyond, beyond).whole().look_up(table)

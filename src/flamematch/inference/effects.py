@@ -14,7 +14,7 @@ from flamematch.inference.intervals import Effect, to_effect
 from flamematch.inference.other_outcomes import about
 from flamematch.inference.question import Question
 from flamematch.inference.sample import MatchedSample, once
-from flamematch.inference.shown import as_shown, was_shown
+from flamematch.inference.shown import was_shown, with_figures
 from flamematch.inference.variance.rare_outcomes import with_rare_outcomes
 
 NO_OUTCOME = (
@@ -25,8 +25,9 @@ NO_OUTCOME = (
 def overall_effect(sample: MatchedSample, question: Question) -> tuple[Effect, str | None]:
     """The effect and, if it is undefined, the reason."""
     effect = effects_by_code(sample, question, None)[0]
-    if keeps_shown(sample, question):
-        effect = as_shown(sample.record.shown, question, effect)
+    shown = _kept_shown(sample, question)
+    if shown is not None and question.estimand in shown.effects:
+        effect = with_figures(effect, shown.effects[question.estimand], shown.confidence)
     if not math.isnan(effect.estimate):
         return effect, None
     if question.estimand == "late":
@@ -47,23 +48,22 @@ def is_corrected(sample: MatchedSample, question: Question) -> bool:
 def model_in_use(sample: MatchedSample, question: Question) -> Correction | None:
     """Return the outcome model on which the answer rests, if there is one. It is fitted now if it has not been."""
     other = about(sample, question.outcome)
-    corrects = is_corrected(sample, question) and sample.record.n_groups > 0 and other.record.plan.has_outcome
+    corrects = is_corrected(sample, question) and sample.record.n_groups > 0 and other.plan.has_outcome
     return modelled(other).record.correction if corrects or sample.method.plain_uses_model else None
 
 
-def keeps_shown(sample: MatchedSample, question: Question) -> bool:
-    """Return whether a folder of an earlier release showed the answer to this question, and it was not wrong."""
-    return was_shown(sample.record.shown, question) and not was_wrong(sample, question)
+def _kept_shown(sample: MatchedSample, question: Question) -> Shown | None:
+    """Return what a folder of an earlier release showed, if it answered this question and was not wrong."""
+    shown = sample.record.shown
+    return shown if was_shown(shown, question) and not was_wrong(sample, question) else None
 
 
 def shown_in_full(sample: MatchedSample, question: Question) -> Shown | None:
     """Return what such a folder showed, if its subgroups and its sensitivity were for this very question."""
-    shown = sample.record.shown
-    is_same = shown is not None and (shown.estimand, shown.confidence) == (
-        question.estimand,
-        question.confidence,
-    )
-    return shown if is_same and keeps_shown(sample, question) else None
+    shown = _kept_shown(sample, question)
+    if shown is not None and shown.estimand == question.estimand and shown.confidence == question.confidence:
+        return shown
+    return None
 
 
 def was_wrong(sample: MatchedSample, question: Question) -> bool:
@@ -88,7 +88,7 @@ def effects_by_code(sample: MatchedSample, question: Question, by: int | None) -
             other, lambda some: _means(some, "ate", adjust, question.population, by), question.confidence
         )
     means = compared_means(sample, question, by)
-    is_binary = other.record.plan.outcome.is_binary
+    is_binary = other.plan.outcome.is_binary
     return {k: to_effect(found, question, is_binary) for k, found in means.items()}
 
 
@@ -110,7 +110,7 @@ def _answering(sample: MatchedSample, question: Question) -> MatchedSample:
     if sample.record.n_groups == 0:
         raise InputError(f"There is no effect to estimate. {sample.record.stop_reason}")
     other = about(sample, question.outcome)
-    plan = other.record.plan
+    plan = other.plan
     if not plan.has_outcome:
         raise InputError(NO_OUTCOME)
     if question.measure in ("risk_ratio", "odds_ratio") and not plan.outcome.is_binary:

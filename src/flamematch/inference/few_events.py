@@ -93,10 +93,8 @@ def mover_ratio(control: Limits, treated: Limits) -> tuple[float, float]:
     The first is their formula with its root moved to the denominator, since g(u0) may be 0.
     """
     product = treated.estimate * control.estimate
-    g_treated_low = treated.low * (2 * treated.estimate - treated.low)
-    g_treated_high = treated.high * (2 * treated.estimate - treated.high)
-    g_control_low = control.low * (2 * control.estimate - control.low)
-    g_control_high = control.high * (2 * control.estimate - control.high)
+    g_treated_low, _, g_treated_high = (x * (2 * treated.estimate - x) for x in treated)
+    g_control_low, _, g_control_high = (x * (2 * control.estimate - x) for x in control)
     low = 0.0
     if g_treated_low > 0:
         low = g_treated_low / (product + math.sqrt(max(product**2 - g_treated_low * g_control_high, 0)))

@@ -9,6 +9,7 @@ the treatment taken, which the code calls uptake. Both come from the same matche
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from flamematch.core.plan import Outcome
 from flamematch.core.record import Record
@@ -17,7 +18,6 @@ from flamematch.inference.arm_means import ArmMeans
 from flamematch.inference.correction.modelled import modelled
 from flamematch.inference.intervals import Effect, critical_value, two_sided_p_value
 from flamematch.inference.sample import MatchedSample, held, once
-from flamematch.inference.variance.anderson_rubin import QuadraticVariance, anderson_rubin_interval
 
 WEAK = 10  # an F statistic below this marks a weak instrument (Staiger and Stock 1997)
 _ROUNDING = 1e-12  # a first stage no larger than this is 0
@@ -37,6 +37,48 @@ class LocalEffect(Effect):
     f_statistic: float
 
 
+class QuadraticVariance(NamedTuple):
+    """The variance of R - b F as a function of b.
+
+    V(b) = value + slope (b - centre) + curvature (b - centre)^2,   curvature = Var(F)
+    """
+
+    centre: float
+    value: float
+    slope: float
+    curvature: float
+
+    def about(self, centre: float) -> "QuadraticVariance":
+        """Return the same parabola, written about another centre."""
+        shift = centre - self.centre
+        value = self.value + self.slope * shift + self.curvature * shift**2
+        slope = self.slope + 2 * self.curvature * shift
+        return QuadraticVariance(centre, max(value, 0.0), slope, self.curvature)
+
+
+def anderson_rubin_interval(
+    first_stage: float, variance: QuadraticVariance, critical_value: float
+) -> tuple[float, float]:
+    """Return the ends of the set of b with (R - b F)^2 <= t^2 V(b) (Anderson and Rubin 1949).
+
+    `variance` must be centred at the estimate R / F. With d = b - R / F, the set is where
+
+        (F^2 - t^2 curvature) d^2 - t^2 slope d - t^2 value <= 0
+
+    It stays valid however weak the instrument is. If the first stage is not itself significant the set is
+    unbounded, and the whole line is returned.
+    """
+    t_squared = critical_value**2
+    quadratic = first_stage**2 - t_squared * variance.curvature
+    if quadratic <= 0:
+        return -math.inf, math.inf
+    linear = t_squared * variance.slope
+    root = math.sqrt(linear**2 + 4 * quadratic * t_squared * variance.value)
+    low = variance.centre + (linear - root) / (2 * quadratic)
+    high = variance.centre + (linear + root) / (2 * quadratic)
+    return low, high
+
+
 def local_effects(sample: MatchedSample, means_of: MeansOf, confidence: float) -> dict[int, LocalEffect]:
     """Return the local effect in each subgroup for which `means_of` gives the two arms' means.
 
@@ -54,9 +96,9 @@ def local_effects(sample: MatchedSample, means_of: MeansOf, confidence: float) -
 
     effects = {}
     for k, first_stage in first_stages.items():
-        variance = QuadraticVariance.through(
-            b, at_b[k].variance(), step, at_next[k].variance(), curvature=first_stage.variance()
-        )
+        curvature = first_stage.variance()
+        slope = (at_next[k].variance() - at_b[k].variance()) / step - curvature * step
+        variance = QuadraticVariance(b, at_b[k].variance(), slope, curvature)
         effects[k] = _wald_effect(reduced_forms[k], first_stage, variance, at_b[k].df(), confidence)
     return effects
 
@@ -130,9 +172,9 @@ def _means_of_combination(sample: MatchedSample, means_of: MeansOf, b: float) ->
 @once
 def _of_uptake(sample: MatchedSample) -> MatchedSample:
     """Return the sample with uptake as its outcome. The true outcome and its predictions stay, as `first_...`."""
-    assert sample.record.plan.uptake is not None
+    assert sample.plan.uptake is not None
     kept = {f"first_{name}": column(name) for name in _outcome_columns(sample)}
-    record = replace(_as_continuous(sample.record, sample.record.plan.uptake.name), correction=None)
+    record = replace(_as_continuous(sample.record, sample.plan.uptake.name), correction=None)
     uptake = sample.revised(lambda rows: rows.assign(outcome=UPTAKE, **kept), record)
     return uptake if sample.record.correction is None else modelled(uptake)
 

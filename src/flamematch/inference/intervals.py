@@ -72,57 +72,69 @@ class Effect:
         return f"{name} {self.estimate:.4g} ({interval})"
 
 
-class _ArmMean(NamedTuple):
+class Inference(NamedTuple):
+    """The fields of an `Effect` that follow from an estimate and its standard error."""
+
+    estimate: float
     std_error: float
-    low: float
-    high: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+    df: float
+
+    def spanning(self, low: float, high: float) -> "Inference":
+        """Return it with an interval that holds these limits too. An end that was unknown becomes the limit."""
+        low = float(np.fmin(self.ci_low, low))
+        high = float(np.fmax(self.ci_high, high))
+        return self._replace(ci_low=low, ci_high=high)
 
 
-def to_effect(means: ArmMeans, question: Question, is_binary: bool) -> Effect:
-    """Return the contrast of two means, with Student's t interval and test.
+def t_inference(
+    estimate: float, std_error: float, df: float, confidence: float, measure: str = "difference"
+) -> Inference:
+    """Return Student's t interval and test.
 
     interval = centre +- t(df) * std_error, where the centre is the difference, or the logarithm of the ratio.
     """
+    centre = on_test_scale(estimate, measure)
+    margin = std_error * critical_value(df, confidence)
+    low = from_test_scale(centre - margin, measure)
+    high = from_test_scale(centre + margin, measure)
+    return Inference(estimate, std_error, low, high, two_sided_p_value(centre, std_error, df), df)
+
+
+def arm_fields(control: Inference, treated: Inference, is_binary: bool) -> dict[str, float]:
+    """Return the fields of an `Effect` that describe its two means. A risk's interval stays within 0 and 1."""
+    found = {}
+    for arm, mean in (("control", control), ("treated", treated)):
+        ends = [mean.ci_low, mean.ci_high]
+        found[f"mean_{arm}"] = mean.estimate
+        found[f"std_error_{arm}"] = mean.std_error
+        found[f"ci_low_{arm}"], found[f"ci_high_{arm}"] = np.clip(ends, 0, 1).tolist() if is_binary else ends
+    return found
+
+
+def to_effect(means: ArmMeans, question: Question, is_binary: bool) -> Effect:
+    """Return the contrast of two means. Where events are few, its interval and its test hold the exact ones too."""
     measure = "risk_ratio" if is_binary and question.measure == "mean_ratio" else question.measure
     estimate = contrast(means.control, means.treated, measure)
-    centre = on_test_scale(estimate, measure)
-    slopes = delta_method_slopes(means, measure) if math.isfinite(centre) else (math.nan, math.nan)
+    slopes = (math.nan, math.nan)
+    if math.isfinite(on_test_scale(estimate, measure)):
+        slopes = delta_method_slopes(means, measure)
     std_error = math.sqrt(means.variance(*slopes))
-    df = means.df(*slopes)
-    margin = std_error * critical_value(df, question.confidence)
-    ci_low = from_test_scale(centre - margin, measure)
-    ci_high = from_test_scale(centre + margin, measure)
-    p_value = two_sided_p_value(centre, std_error, df)
+    found = t_inference(estimate, std_error, means.df(*slopes), question.confidence, measure)
 
     risks = np.clip([means.control, means.treated], 0, 1).tolist()
     sizes = means.n_effective
     if is_binary and not math.isnan(estimate) and min(sizes) > 1 and few_events.has_few_events(risks, sizes):
-        exact_low, exact_high = few_events.few_events_interval(risks, sizes, measure, question.confidence)
-        ci_low = float(np.fmin(ci_low, exact_low))
-        ci_high = float(np.fmax(ci_high, exact_high))
-        p_value = float(np.fmax(p_value, few_events.few_events_p_value(risks, sizes, measure)))
+        found = found.spanning(*few_events.few_events_interval(risks, sizes, measure, question.confidence))
+        exact_p_value = few_events.few_events_p_value(risks, sizes, measure)
+        found = found._replace(p_value=float(np.fmax(found.p_value, exact_p_value)))
 
-    control = _arm_mean(means, 0, question, is_binary)
-    treated = _arm_mean(means, 1, question, is_binary)
+    control, treated = (_arm_mean(means, arm, question, is_binary) for arm in (0, 1))
+    figures = found._asdict() | arm_fields(control, treated, is_binary)
     return Effect(
-        question.estimand,
-        question.measure,
-        estimate,
-        std_error,
-        ci_low,
-        ci_high,
-        question.confidence,
-        means.units,
-        p_value=p_value,
-        df=df,
-        mean_treated=means.treated,
-        mean_control=means.control,
-        std_error_treated=treated.std_error,
-        std_error_control=control.std_error,
-        ci_low_treated=treated.low,
-        ci_high_treated=treated.high,
-        ci_low_control=control.low,
-        ci_high_control=control.high,
+        question.estimand, question.measure, confidence=question.confidence, units=means.units, **figures
     )
 
 
@@ -203,7 +215,7 @@ def widened_std_error(effect: Effect) -> float:
     return implied
 
 
-def _arm_mean(means: ArmMeans, arm: int, question: Question, is_binary: bool) -> _ArmMean:
+def _arm_mean(means: ArmMeans, arm: int, question: Question, is_binary: bool) -> Inference:
     """Return the standard error and interval of one mean: the controls' if `arm` is 0, the treated's if it is 1."""
     mean = means.treated if arm == 1 else means.control
     slopes = (1, 0) if arm == 1 else (0, 1)
@@ -211,16 +223,10 @@ def _arm_mean(means: ArmMeans, arm: int, question: Question, is_binary: bool) ->
     # A model's error is known only for the difference. Each mean that stands in for the other arm takes it whole.
     if is_target(question.weighting)[1 - arm]:
         variance += sum(part.difference for part in means.components if part.control == part.treated == 0)
-    std_error = math.sqrt(variance)
-    margin = std_error * critical_value(means.df(*slopes), question.confidence)
-    low = mean - margin
-    high = mean + margin
-    if is_binary:
-        risk = min(max(mean, 0.0), 1.0)
-        size = means.n_effective[arm]
-        if size > 1 and few_events.has_few_events([risk], [size]):
-            exact = few_events.clopper_pearson(risk, size, question.confidence)
-            low = float(np.fmin(low, exact.low))
-            high = float(np.fmax(high, exact.high))
-        low, high = np.clip([low, high], 0, 1).tolist()
-    return _ArmMean(std_error, low, high)
+    found = t_inference(mean, math.sqrt(variance), means.df(*slopes), question.confidence)
+    risk = min(max(mean, 0.0), 1.0)
+    size = means.n_effective[arm]
+    if is_binary and size > 1 and few_events.has_few_events([risk], [size]):
+        exact = few_events.clopper_pearson(risk, size, question.confidence)
+        return found.spanning(exact.low, exact.high)
+    return found

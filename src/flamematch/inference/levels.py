@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from flamematch.core.protocols import Relation, Status
+from flamematch.core.protocols import Status
 from flamematch.core.record import Record
 from flamematch.core.terms import GROUP, IS_OWN, STATUS, TREATED, as_term
 from flamematch.inference.effects import effects_by_code
 from flamematch.inference.intervals import Effect
 from flamematch.inference.other_outcomes import about
 from flamematch.inference.question import Question
-from flamematch.inference.sample import IS_MATCHED, MatchedSample, held, once, revision
+from flamematch.inference.sample import IS_MATCHED, MatchedSample, held, once, total
 
 
 def matching_levels(record: Record) -> list[int]:
@@ -26,11 +26,10 @@ def at_levels(sample: MatchedSample, first: int, last: int) -> MatchedSample:
     start, stop = (sum(level.groups for level in record.levels[:end]) for end in (first, last + 1))
     is_within = (start - 1 < GROUP) * (stop > GROUP)  # groups are numbered by level
     status = as_term(int(Status.UNMATCHED)).where(IS_MATCHED * (1 - is_within), STATUS).whole()
-    members: Relation = sample.matches.members.assign(is_own=(IS_OWN * is_within).whole())
+    members = sample.matches.members.assign(is_own=(IS_OWN * is_within).whole())
     if not record.replace:
         members = members.assign(treated=TREATED.where(is_within, -1).whole())
-    matches = revision(sample.matches.units.assign(status=status), members)
-    return MatchedSample(replace(record, shown=None), matches, sample.method, sample.models)
+    return sample.with_rows(sample.matches.units.assign(status=status), members, replace(record, shown=None))
 
 
 @once
@@ -40,6 +39,6 @@ def cumulative_effect(sample: MatchedSample, question: Question, last: int) -> E
     if last == matching_levels(sample.record)[-1]:
         return overall
     with held(at_levels(about(sample, question.outcome), 0, last)) as part:
-        if not part.matches.units.totals({"n": IS_MATCHED}, {})["n"].sum():
+        if not total(part.matches.units, IS_MATCHED):
             return None
         return effects_by_code(part, replace(question, outcome=None), None).get(0)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from flamematch.inference.question import Question
     from flamematch.inference.sample import MatchedSample
 
-# "cut groups": each group is cut into its subgroups, and the parts that hold both arms are compared.
+# "cut groups": each group is `cut` into its subgroups, and the parts that hold both arms are compared.
 # "own units": a subgroup takes its own units, with the weights that they have in the whole sample.
 SubgroupRule = Literal["cut groups", "own units"]
 

@@ -23,8 +23,7 @@ from flamematch.encoding.binary import plan_later_outcome
 from flamematch.encoding.columns import Column, Header
 from flamematch.engines.bit.frame import FrameSource
 from flamematch.errors import InputError, suggest
-from flamematch.inference import sample as s
-from flamematch.inference.sample import IS_MATCHED, MatchedSample, once
+from flamematch.inference.sample import IS_CONTROL, IS_MATCHED, IS_TREATED, MatchedSample, once, total
 from flamematch.reading.values.spellings import is_listed
 
 _VALUE = column("other_outcome")
@@ -33,14 +32,14 @@ _IS_KNOWN = column("has_other_outcome")
 
 def about(sample: MatchedSample, outcome: Hashable) -> MatchedSample:
     """Return the sample with the column `outcome` as its outcome. None stands for the one that it has."""
-    if outcome in (None, sample.record.plan.outcome.name):
+    if outcome in (None, sample.plan.outcome.name):
         return sample
     return _with_outcome(sample, outcome)
 
 
 @once
 def _with_outcome(sample: MatchedSample, name: Hashable) -> MatchedSample:
-    plan = sample.record.plan
+    plan = sample.plan
     rows = joined(rows[[_find(rows, name)]] for rows in sample.matches.user_rows())
     name = rows.columns[0]
     if name == plan.outcome.name:
@@ -51,19 +50,23 @@ def _with_outcome(sample: MatchedSample, name: Hashable) -> MatchedSample:
     in_study = FrameSource(Table(rows[status != Status.EXCLUDED]), Workers(1))
     outcome, notes = plan_later_outcome(Column.of(source, name), in_study, sample.record.allow)
     units, members = _with_values(sample, source[name].numbered(outcome.lookup))
-    kept = round(units.totals({"n": IS_MATCHED}, {})["n"].sum())
+    kept = round(total(units, IS_MATCHED))
     if kept == 0 < sample.record.n_groups:
         raise InputError(f"No group has both a treated unit and a control with a value of {name!r}.")
 
-    notes += _notes(sample, name, kept)
+    notes += sample.method.other_outcome_notes(sample.record, name)
+    if kept < sample.record.n_matched:
+        notes.append(
+            f"{sample.record.n_matched - kept:,} matched units are left out of the effect on {name!r}, since they "
+            "have no value for it, or nobody in the other arm of their group has one."
+        )
     plan = replace(
         plan,
         outcome=outcome,
         notes=(*plan.notes, *notes),
         role_notes=(*plan.role_notes, *notes),
     )
-    record = replace(sample.record, plan=plan, fit=None)
-    return MatchedSample(record, s.revision(units, members), sample.method, sample.models)
+    return sample.with_rows(units, members, replace(sample.record, plan=plan, fit=None))
 
 
 def _find(rows: pd.DataFrame, name: Hashable) -> Hashable:
@@ -88,7 +91,7 @@ def _with_values(sample: MatchedSample, values: np.ndarray) -> tuple[Relation, R
 
     arm_if_known = TREATED.where(_IS_KNOWN, -1).whole()
     members = sample.matches.members.join(known).assign(outcome=_VALUE, treated=arm_if_known)
-    sizes = members.sum_by([GROUP], left_0=s.IS_CONTROL, left_1=s.IS_TREATED)
+    sizes = members.sum_by([GROUP], left_0=IS_CONTROL, left_1=IS_TREATED)
     has_lost_partners = IS_MATCHED * (column("left_0") * column("left_1")).equals(0)
     status_if_known = as_term(int(Status.UNMATCHED)).where(has_lost_partners, STATUS)
     status = status_if_known.where(_IS_KNOWN, int(Status.EXCLUDED)).whole()
@@ -106,14 +109,3 @@ def _check_role(plan: Plan, name: Hashable) -> None:
             f"{name!r} is {roles[name]} of this match, so it cannot be an outcome. "
             "List the `covariates` without it, if it came after the treatment."
         )
-
-
-def _notes(sample: MatchedSample, name: Hashable, kept: int) -> list[str]:
-    record = sample.record
-    notes = sample.method.other_outcome_notes(record, name)
-    if kept < record.n_matched:
-        notes.append(
-            f"{record.n_matched - kept:,} matched units are left out of the effect on {name!r}, since they have no "
-            "value for it, or nobody in the other arm of their group has one."
-        )
-    return notes

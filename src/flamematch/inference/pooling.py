@@ -9,10 +9,11 @@ import numpy as np
 
 from flamematch.inference.intervals import (
     Effect,
-    critical_value,
+    Inference,
+    arm_fields,
     from_test_scale,
     on_test_scale,
-    two_sided_p_value,
+    t_inference,
     widened_std_error,
 )
 
@@ -37,9 +38,9 @@ class Pooled(NamedTuple):
     df: float
     missing_information: float
 
-    def interval(self, confidence: float) -> tuple[float, float]:
-        margin = critical_value(self.df, confidence) * self.std_error
-        return self.estimate - margin, self.estimate + margin
+    def inference(self, confidence: float, measure: str = "difference") -> Inference:
+        estimate = from_test_scale(self.estimate, measure)
+        return t_inference(estimate, self.std_error, self.df, confidence, measure)
 
 
 def rubins_rules(estimates: Sequence[float], std_errors: Sequence[float], complete_df: float) -> Pooled:
@@ -69,41 +70,20 @@ def pool_effects(effects: Sequence[Effect], is_binary: bool) -> PooledEffect:
     complete_df = float(np.median([effect.df for effect in effects]))
     centres = [on_test_scale(effect.estimate, effect.measure) for effect in effects]
     pooled = rubins_rules(centres, [widened_std_error(effect) for effect in effects], complete_df)
-    low, high = pooled.interval(first.confidence)
     treated = rubins_rules(
         [e.mean_treated for e in effects], [e.std_error_treated for e in effects], complete_df
     )
     control = rubins_rules(
         [e.mean_control for e in effects], [e.std_error_control for e in effects], complete_df
     )
-    treated_low, treated_high = _arm_interval(treated, first.confidence, is_binary)
-    control_low, control_high = _arm_interval(control, first.confidence, is_binary)
+    confidence = first.confidence
     return PooledEffect(
         estimand=first.estimand,
         measure=first.measure,
-        estimate=from_test_scale(pooled.estimate, first.measure),
-        std_error=pooled.std_error,
-        ci_low=from_test_scale(low, first.measure),
-        ci_high=from_test_scale(high, first.measure),
-        confidence=first.confidence,
+        confidence=confidence,
         units=round(np.mean([effect.units for effect in effects])),
         imputations=len(effects),
         missing_information=pooled.missing_information,
-        p_value=two_sided_p_value(pooled.estimate, pooled.std_error, pooled.df),
-        df=pooled.df,
-        mean_treated=treated.estimate,
-        mean_control=control.estimate,
-        std_error_treated=treated.std_error,
-        std_error_control=control.std_error,
-        ci_low_treated=treated_low,
-        ci_high_treated=treated_high,
-        ci_low_control=control_low,
-        ci_high_control=control_high,
+        **pooled.inference(confidence, first.measure)._asdict(),
+        **arm_fields(control.inference(confidence), treated.inference(confidence), is_binary),
     )
-
-
-def _arm_interval(mean: Pooled, confidence: float, is_binary: bool) -> tuple[float, float]:
-    low, high = mean.interval(confidence)
-    if is_binary:
-        low, high = np.clip([low, high], 0, 1).tolist()
-    return low, high

@@ -1,7 +1,7 @@
 """The matched sample, with the sums by group and the weights that most statistics start from."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, wraps
 from types import SimpleNamespace
@@ -9,7 +9,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from flamematch.core.protocols import Matches, Relation, Status
+from flamematch.core.options import ESTIMANDS
+from flamematch.core.plan import Plan
+from flamematch.core.protocols import Matches, Name, Relation, Status
 from flamematch.core.record import Correction, Record
 from flamematch.core.terms import (
     GROUP,
@@ -21,14 +23,15 @@ from flamematch.core.terms import (
     TREATED,
     UNIT,
     Term,
+    as_term,
     code,
     column,
 )
-from flamematch.inference.arm_means import by_subgroup, per_subgroup
 from flamematch.inference.method import Method
 
 Held = TypeVar("Held", Relation, "MatchedSample")
 Statistic = TypeVar("Statistic", bound=Callable[..., Any])
+Sums = dict[Any, np.ndarray]  # by the name of a term or a key
 
 IS_MATCHED = STATUS.equals(int(Status.MATCHED))
 IS_ELIGIBLE = int(Status.HOLDOUT) > STATUS  # matched or unmatched
@@ -37,28 +40,25 @@ IS_TREATED = TREATED.equals(1)
 IN_ARM = (IS_CONTROL, IS_TREATED)
 
 
-def _by_arm(name: str) -> tuple[Term, Term]:
+def arm_columns(name: str) -> tuple[Term, Term]:
     return column(f"{name}_0"), column(f"{name}_1")
 
 
 # The sums over a group's members. Each is a pair of columns: that of the controls, then that of the treated.
-SIZES = _by_arm("size")  # their number
-TOTALS = _by_arm("total")  # their sampling weight, or without weights their number
-OWN = _by_arm("own")  # the same, of those whose own group it is
-_OWN_SIZES = _by_arm("own_size")  # the number of those, where there are sampling weights
-SUMS = _by_arm("sum")  # their weighted outcomes
-_SQUARES = _by_arm("squares")  # their outcomes' squared deviations from the arm's mean
-MEANS = tuple(total / n for total, n in zip(SUMS, TOTALS, strict=True))
+SIZES = arm_columns("size")  # their number
+TOTALS = arm_columns("total")  # their sampling weight, or without weights their number
+OWN = arm_columns("own")  # the same, of those whose own group it is
+_OWN_SIZES = arm_columns("own_size")  # the number of those, where there are sampling weights
+SUMS = arm_columns("sum")  # their weighted outcomes
+_SQUARES = arm_columns("squares")  # their outcomes' squared deviations from the arm's mean
+MEANS = SUMS[0] / TOTALS[0], SUMS[1] / TOTALS[1]
 VARIANCES = tuple((squares / (n - 1)).where(n > 1) for squares, n in zip(_SQUARES, SIZES, strict=True))
 CATE = MEANS[1] - MEANS[0]
+HAS_BOTH_ARMS = (SIZES[0] * SIZES[1]) > 0
+IS_COMPARED = IS_MATCHED * HAS_BOTH_ARMS  # a part of a group may lack an arm
 
 # Abadie and Imbens's K: each matched unit shares out its weight among the other arm of its own group.
 PARTNER_WEIGHT = column("partner_weight")
-
-
-def revision(units: Relation, members: Relation) -> Matches:
-    """Return these two relations as `Matches`. They are all of it that an effect needs."""
-    return cast(Matches, SimpleNamespace(units=units, members=members))
 
 
 class Sharing(NamedTuple):
@@ -106,6 +106,11 @@ class MatchedSample:
         self.method = method
         self.models = {} if models is None else models  # by the outcome's name; revised samples share them
         self.known: dict[Hashable, Any] = {}
+        self.by: int | None = None  # the covariate by which the groups are `cut`
+
+    @property
+    def plan(self) -> Plan:
+        return self.record.plan
 
     def release(self) -> None:
         """Give up the sums, which a database holds as tables. They are found again if they are needed."""
@@ -136,33 +141,40 @@ class MatchedSample:
 
     @cached_property
     def group_sums(self) -> Relation:
-        return self.sums_by(self.matches.members, [GROUP], self.outcome)
+        return self.sums_by(self.matches.members, [GROUP, *subgroup_keys(self.by)], self.outcome)
 
     @cached_property
     def group_squares(self) -> Relation:
-        return group_squares(self.matches.members, [GROUP], self.outcome, self.group_sums)
+        """Each arm's sum of squares about its mean. Joined to `group_sums`, it gives `VARIANCES`."""
+        squares = (self.outcome - of_own_arm(MEANS)) ** 2
+        terms = {f"squares_{arm}": IN_ARM[arm] * squares for arm in (0, 1)}
+        return self.matches.members.join(self.group_sums).sum_by([GROUP, *subgroup_keys(self.by)], **terms)
 
     @cached_property
     def partner_weights(self) -> Relation:
         with self.method.partner_shares(self) as (members, share):
             return members.sum_by([UNIT], partner_weight=share)
 
-    def even_shares(self, sums: Relation, by: int | None = None) -> tuple[Relation, Term]:
-        """Return the members with their weights as partners, where partners share by their sampling weights alone.
+    @contextmanager
+    def cut(self, by: int | None) -> Iterator["MatchedSample"]:
+        """Give the sample in which each group is cut into parts by covariate `by`. The sums are then the parts'."""
+        if by is None:
+            yield self
+            return
+        with held(MatchedSample(self.record, self.matches, self.method, self.models)) as parts:
+            parts.by = by
+            parts._overall = self._overall
+            yield parts
 
-        `sums` are those of the groups or, if they are cut by covariate `by`, those of their parts.
-        """
-        shares = [sharing.served() / sharing.partners() for sharing in self.sharing(sums, by)]
+    def even_shares(self, sums: Relation) -> tuple[Relation, Term]:
+        """Return the members, beside the `group_sums`, and their weights as partners who share by sampling weight."""
+        shares = [sharing.served() / sharing.partners() for sharing in self.sharing]
         return self.matches.members.join(sums), self.weighted(of_own_arm(shares)).where(TREATED > -1)
 
-    def even_partner_weights(self, sums: Relation, by: int) -> Relation:
-        """Return each unit's `PARTNER_WEIGHT` from `even_shares`."""
-        members, share = self.even_shares(sums, by)
-        return members.sum_by([UNIT], partner_weight=share)
-
-    def sharing(self, sums: Relation, by: int | None) -> list["Sharing"]:
-        """Return how the controls, and then the treated, share out the weight of the units that they serve."""
-        if not self.record.plan.is_weighted:
+    @cached_property
+    def sharing(self) -> list[Sharing]:
+        """How the controls, and then the treated, share out the weight of the units that they serve."""
+        if not self.plan.is_weighted:
             return [Sharing(arm) for arm in (0, 1)]
         found = []
         for arm, n_matched in enumerate([self.record.matched_control, self.record.matched_treated]):
@@ -171,50 +183,50 @@ class MatchedSample:
                 "served": is_small * OWN[1 - arm],
                 "carried": is_small * _OWN_SIZES[1 - arm] * TOTALS[arm] / SIZES[arm],
             }
-            totals = by_subgroup(sums.totals(terms, {} if by is None else {"subgroup": code(by)}))
-            ratios = {k: rows["served"].sum() / (rows["carried"].sum() or 1) for k, rows in totals}
-            found.append(Sharing(arm, is_small, per_subgroup(by, ratios)))
+            totals = totals_by_subgroup(self.group_sums, terms, self.by)
+            ratios = {k: rows["served"].sum() / (rows["carried"].sum() or 1) for k, rows in totals.items()}
+            found.append(Sharing(arm, is_small, per_subgroup(self.by, ratios)))
         return found
 
     @property
     def weighted_units(self) -> Relation:
         return self.matches.units.join(self.partner_weights)
 
+    def with_rows(self, units: Relation, members: Relation, record: Record | None) -> "MatchedSample":
+        """Return a sample of these two relations, which are all of `Matches` that an effect needs."""
+        matches = cast(Matches, SimpleNamespace(units=units, members=members))
+        return MatchedSample(record or self.record, matches, self.method, self.models)
+
     def revised(
         self, revise: Callable[[Relation], Relation], record: Record | None = None
     ) -> "MatchedSample":
         """The same groups, with other columns beside the units and the members, such as another outcome."""
-        return MatchedSample(
-            record or self.record,
-            revision(revise(self.matches.units), revise(self.matches.members)),
-            self.method,
-            self.models,
-        )
+        return self.with_rows(revise(self.matches.units), revise(self.matches.members), record)
 
     def weighted(self, term: Term) -> Term:
-        return term * SAMPLING_WEIGHT if self.record.plan.is_weighted else term
+        return term * SAMPLING_WEIGHT if self.plan.is_weighted else term
 
-    def weight(self, estimand: str, is_matched: Term = IS_MATCHED) -> Term:
+    def weight(self, estimand: str, is_matched: Term = IS_MATCHED, as_partner: Term = PARTNER_WEIGHT) -> Term:
         """A unit counts for itself if the estimand describes its arm, and as a partner if it describes the other."""
         if estimand == "ate":
-            return self.weighted(is_matched) + PARTNER_WEIGHT
-        in_target_arm = IS_TREATED if estimand == "att" else IS_CONTROL
-        return self.weighted(is_matched).where(in_target_arm, PARTNER_WEIGHT)
+            return self.weighted(is_matched) + as_partner
+        return self.weighted(is_matched).where(in_target_arm(estimand), as_partner)
 
-    def sums_by(self, members: Relation, keys: Sequence[Term], outcome: Term, **more: Term) -> Relation:
-        """Return a row for each value of the keys, with the columns `SIZES`, `TOTALS`, `OWN`, `SUMS` and `more`."""
-        weights = [self.weighted(arm) for arm in IN_ARM]
-        terms = {
-            "size": IN_ARM,
-            "total": weights,
-            "own": [weight * IS_OWN for weight in weights],
-            "sum": [weight * outcome for weight in weights],
-        }
-        if self.record.plan.is_weighted:
-            terms["own_size"] = [arm * IS_OWN for arm in IN_ARM]
-        return members.sum_by(
-            keys, **{f"{name}_{t}": pair[t] for name, pair in terms.items() for t in (0, 1)}, **more
-        )
+    def sums_by(self, members: Relation, keys: Sequence[Term], outcome: Term, prefix: str = "") -> Relation:
+        """Return a row for each value of the keys, with the columns `SIZES`, `TOTALS`, `OWN` and `SUMS`.
+
+        A survey's variance also needs `own_sum`, the weighted outcomes of the members whose own group it is.
+        """
+        terms: dict[str, Term] = {}
+        for arm, is_in_arm in enumerate(IN_ARM):
+            weight = self.weighted(is_in_arm)
+            of_arm = {"size": is_in_arm, "total": weight, "own": weight * IS_OWN, "sum": weight * outcome}
+            if self.plan.design:
+                of_arm["own_sum"] = of_arm["own"] * outcome
+            if self.plan.is_weighted:
+                of_arm["own_size"] = is_in_arm * IS_OWN
+            terms |= {f"{prefix}{name}_{arm}": term for name, term in of_arm.items()}
+        return members.sum_by(keys, **terms)
 
 
 def once(statistic: Statistic) -> Statistic:
@@ -237,10 +249,68 @@ def held(sums: Held) -> Iterator[Held]:
         sums.release()
 
 
-def group_squares(members: Relation, keys: Sequence[Term], outcome: Term, sums: Relation) -> Relation:
-    """Return each arm's sum of squares about its mean in `sums`. Joined to `sums`, it gives `VARIANCES`."""
-    squares = (outcome - of_own_arm(MEANS)) ** 2
-    return members.join(sums).sum_by(keys, squares_0=IN_ARM[0] * squares, squares_1=IN_ARM[1] * squares)
+def total(rows: Relation, term: Term) -> float:
+    return float(rows.totals({"sum": term}, {})["sum"].sum())
+
+
+def subgroup_keys(by: int | None) -> list[Term]:
+    return [] if by is None else [code(by)]
+
+
+def totals_by_subgroup(
+    rows: Relation, terms: Mapping[Name, Term], by: int | None, **keys: Term
+) -> dict[int, Sums]:
+    """Return the totals by any `keys` for each category of covariate `by`, or for the whole sample under 0."""
+    totals = rows.totals(terms, keys if by is None else {"subgroup": code(by), **keys})
+    columns = {name: values.to_numpy() for name, values in totals.items()}
+    if by is None:
+        return {0: columns}
+    found = {}
+    for k, places in totals.groupby("subgroup").indices.items():
+        found[int(k)] = {name: values[places] for name, values in columns.items()}
+    return found
+
+
+def sums_by_arm(rows: Relation, terms: Mapping[Name, Term], by: int | None = None) -> dict[int, Sums]:
+    """Return, for the same subgroups, each term's sum over the controls and its sum over the treated."""
+    return {
+        k: {name: np.bincount(totals["arm"], totals[name], minlength=2) for name in terms}
+        for k, totals in totals_by_subgroup(rows, terms, by, arm=IS_TREATED).items()
+    }
+
+
+def both_arms(totals: Sums, name: str) -> np.ndarray:
+    """Return the totals that are called `name`_0 and `name`_1, one above the other."""
+    return np.array([totals[f"{name}_0"], totals[f"{name}_1"]], float)
+
+
+def sums_by_estimand(
+    rows: Relation, shared: Mapping[str, Term], terms_of: Callable[[str], Mapping[str, Term]], by: int | None
+) -> dict[str, dict[int, Sums]]:
+    """Return `sums_by_arm` for each estimand, of the `shared` terms and of its own. One scan serves all three."""
+    terms = {("all", name): term for name, term in shared.items()}
+    for estimand in ESTIMANDS:
+        for name, term in terms_of(estimand).items():
+            terms[estimand, name] = term
+    found: dict[str, dict[int, Sums]] = {estimand: {} for estimand in ESTIMANDS}
+    for k, sums in sums_by_arm(rows, terms, by).items():
+        for estimand in ESTIMANDS:
+            found[estimand][k] = {name: sums[of, name] for of, name in terms if of in ("all", estimand)}
+    return found
+
+
+def per_subgroup(by: int | None, values: Mapping[int, float]) -> Term:
+    """Return a term that gives each row the value of its category of covariate `by`, or 0 if there is none."""
+    if by is None:
+        return as_term(float(values.get(0, 0)))
+    beyond = max(values, default=-1) + 1  # stands for every later category
+    table = [float(values.get(k, 0)) for k in range(beyond + 1)]
+    return code(by).where(code(by) < beyond, beyond).whole().look_up(table)
+
+
+def per_subgroup_and_arm(by: int | None, pairs: Mapping[int, np.ndarray]) -> list[Term]:
+    """Return `per_subgroup` of the controls' values, and then of the treated's."""
+    return [per_subgroup(by, {k: pair[arm] for k, pair in pairs.items()}) for arm in (0, 1)]
 
 
 def unshrinking(share: Any) -> Any:
@@ -251,11 +321,16 @@ def unshrinking(share: Any) -> Any:
     return share + 1
 
 
-def of_own_arm(pair: Sequence[Term]) -> Term:
+def of_own_arm(pair: Sequence[Term | float]) -> Term:
     """Return the pair's first term for a control, and its second for a treated unit."""
-    return pair[1].where(IS_TREATED, pair[0])
+    return as_term(pair[1]).where(IS_TREATED, pair[0])
 
 
 def is_target(estimand: str) -> np.ndarray:
     """Return, for the controls and then the treated, 1 if the estimand describes that arm and otherwise 0."""
     return np.array({"ate": (1, 1), "att": (0, 1), "atc": (1, 0)}[estimand], float)
+
+
+def in_target_arm(estimand: str) -> Term:
+    """Return the same for each row, by its own arm."""
+    return {"ate": ONE, "att": IS_TREATED, "atc": IS_CONTROL}[estimand]

@@ -19,13 +19,6 @@ def was_shown(shown: Shown | None, question: Question) -> bool:
     return asked == (shown.measure, shown.adjust, shown.population, shown.outcome)
 
 
-def as_shown(shown: Shown | None, question: Question, effect: Effect) -> Effect:
-    """Return today's effect with the figures that were shown for its estimand in their places."""
-    if shown is None or question.estimand not in shown.effects:
-        return effect
-    return with_figures(effect, shown.effects[question.estimand], shown.confidence)
-
-
 def with_figures(effect: Effect, figures: Mapping[str, Any], confidence: float) -> Effect:
     """Return the effect with these figures. At another level of confidence, the interval follows their error."""
     known = numbers_for(effect, figures)

@@ -1,6 +1,5 @@
 """The groups' noisy effects, smoothed by a regressor that also predicts for new rows."""
 
-from collections.abc import Hashable, Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -60,9 +59,8 @@ class SmoothedEffects:
         self._index = cates.index[is_matched]
         self._codes = codes[is_matched]
         try:
-            with (
-                one_blas_thread()
-            ):  # OpenMP's threads do not survive a fork, and a worker would wait for them
+            # OpenMP's threads do not survive a fork, and a worker would wait for them.
+            with one_blas_thread():
                 self.model.fit(self._indicators(self._codes), cates.to_numpy()[is_matched])
         except (TypeError, ValueError) as error:
             raise InputError(f"model could not be fitted to the matched units: {error}") from error
@@ -123,33 +121,27 @@ def _feature_names(record: Record, features: Features) -> list[str]:
 
 def _codes(covariate: Covariate, column: pd.Series, read: ReadOptions) -> np.ndarray:
     """The plan's code for each value of a column that the plan has not seen."""
-    if covariate.edges is None:
-        slots, distinct = pd.factorize(column)
-        codes = _category_codes(covariate, distinct.tolist(), read)
-        return np.array([*codes, _missing_code(covariate)], np.int32)[slots]
-    numbers = _numbers(covariate, column, read)
-    return np.where(np.isnan(numbers), _missing_code(covariate), np.searchsorted(covariate.edges, numbers))
+    missing_code = covariate.missing_code
+    if (
+        missing_code is None
+    ):  # the data had no category for missing values: impute, as `missing="impute"` would
+        missing_code = typical_code(covariate.counts, is_binned=covariate.edges is not None)
+    if covariate.edges is not None:
+        numbers = _numbers(covariate, column, read)
+        return np.where(np.isnan(numbers), missing_code, np.searchsorted(covariate.edges, numbers))
 
-
-def _missing_code(covariate: Covariate) -> int:
-    """Where the data had no category for missing values, one is imputed as `missing="impute"` would."""
-    if covariate.missing_code is not None:
-        return covariate.missing_code
-    return typical_code(covariate.counts, is_binned=covariate.edges is not None)
-
-
-def _category_codes(covariate: Covariate, values: Sequence[Hashable], read: ReadOptions) -> list[int]:
-    """A value seen before keeps its code. A new spelling takes that of the values it would be merged with."""
-    lookup = covariate.lookup or {}
-    known = list(lookup)
-    fresh = [value for value in values if value not in lookup]
-    labels = tidy_values(covariate.name, [*known, *fresh], read).labels if fresh else known
-    code_of_label = dict(zip(labels[: len(known)], lookup.values(), strict=True))
-    code_of_label[None] = _missing_code(covariate)
-    code_of_value = dict(lookup)
-    for value, label in zip(fresh, labels[len(known) :], strict=True):
-        code_of_value[value] = code_of_label.get(label, _UNKNOWN)
-    return [code_of_value[value] for value in values]
+    # A value seen before keeps its code. A new spelling takes that of the values it would be merged with.
+    slots, distinct = pd.factorize(column)
+    values = distinct.tolist()
+    code_of_value = dict(covariate.lookup or {})
+    known = list(code_of_value)
+    if fresh := [value for value in values if value not in code_of_value]:
+        labels = tidy_values(covariate.name, [*known, *fresh], read).labels
+        code_of_label = dict(zip(labels[: len(known)], code_of_value.values(), strict=True))
+        code_of_label[None] = missing_code
+        for value, label in zip(fresh, labels[len(known) :], strict=True):
+            code_of_value[value] = code_of_label.get(label, _UNKNOWN)
+    return np.array([*(code_of_value[value] for value in values), missing_code], np.int32)[slots]
 
 
 def _numbers(covariate: Covariate, column: pd.Series, read: ReadOptions) -> np.ndarray:

@@ -17,7 +17,7 @@ from flamematch.core.options import Options
 from flamematch.core.plan import Covariate, Plan
 from flamematch.core.protocols import Relation
 from flamematch.core.source import Table
-from flamematch.core.terms import GROUP, LEVEL, UNIT, Term, code, column
+from flamematch.core.terms import GROUP, LEVEL, UNIT, Term, as_term, code, column
 from flamematch.core.workers import Workers
 from flamematch.encoding.categories import ValueNotes
 from flamematch.encoding.columns import Column, Header
@@ -26,7 +26,7 @@ from flamematch.engines.bit.frame import FrameSource
 from flamematch.errors import InputError, show
 from flamematch.inference.levels import at_levels, matching_levels
 from flamematch.inference.other_outcomes import about
-from flamematch.inference.sample import MatchedSample, held, once, revision
+from flamematch.inference.sample import MatchedSample, held, once
 from flamematch.reading.values.spellings import is_listed
 
 CROSSED = ":"  # between two names, as in R's formulas
@@ -50,14 +50,24 @@ class Subgroups:
 
 def divide(sample: MatchedSample, columns: Any, outcome: Hashable) -> Subgroups:
     """Return the subgroups of one column, or of two, which come as a list or as "first:second"."""
+    answering = about(sample, outcome)
+    covariates = answering.plan.covariates
+    added = len(covariates)
     asked = columns[0] if isinstance(columns, list) and len(columns) == 1 else columns
-    if (
-        isinstance(asked, str)
-        and asked == LEVEL_NAME
-        and not is_listed(asked, map(str, column_names(sample)))
-    ):
-        return _by_level(sample, outcome)
-    return _divided(sample, _find_columns(sample, columns), outcome)
+    is_level = isinstance(asked, str) and asked == LEVEL_NAME
+    if is_level and not is_listed(asked, map(str, column_names(sample))):
+        levels = tuple(matching_levels(sample.record))
+        index = pd.Index(list(levels), name=LEVEL_NAME)
+        return Subgroups(answering, _with_cells(answering, _level_cells(sample)), added, index, (), levels)
+
+    names = _find_columns(sample, columns)
+    position_of = {covariate.name: j for j, covariate in enumerate(covariates)}
+    unadjusted = tuple(name for name in names if name not in position_of)
+    if len(names) == 1 and not unadjusted:
+        j = position_of[names[0]]
+        return Subgroups(answering, answering, j, _index([covariates[j]]), ())
+    factors, cells = _cells(sample, names, outcome)
+    return Subgroups(answering, _with_cells(answering, cells), added, _index(factors), unadjusted)
 
 
 def parts(subgroups: Subgroups) -> Iterator[Subgroups]:
@@ -69,25 +79,9 @@ def parts(subgroups: Subgroups) -> Iterator[Subgroups]:
     if not (subgroups.levels and subgroups.sample.record.replace):
         yield subgroups
         return
-    whole = subgroups.undivided
     for k, level in enumerate(subgroups.levels):
-        part = at_levels(whole, level, level)
-        only_code = {code(subgroups.by).detail: (GROUP * 0 + k).whole()}
-        part.matches = revision(
-            part.matches.units.assign(**only_code), part.matches.members.assign(**only_code)
-        )
-        with held(part):
+        with held(_with_code(at_levels(subgroups.undivided, level, level), GROUP * 0 + k)) as part:
             yield replace(subgroups, sample=part)
-
-
-def _by_level(sample: MatchedSample, outcome: Hashable) -> Subgroups:
-    answering = about(sample, outcome)
-    levels = matching_levels(sample.record)
-    index = pd.Index(levels, name=LEVEL_NAME)
-    by = len(sample.record.plan.covariates)
-    return Subgroups(
-        answering, _with_cells(answering, _level_cells(sample), by), by, index, (), tuple(levels)
-    )
 
 
 @once
@@ -98,7 +92,7 @@ def _level_cells(sample: MatchedSample) -> Relation:
 
 
 def _find_columns(sample: MatchedSample, asked: Any) -> tuple[Hashable, ...]:
-    covariates = [covariate.name for covariate in sample.record.plan.covariates]
+    covariates = [covariate.name for covariate in sample.plan.covariates]
     try:
         names = _find_among(covariates, asked)
     except InputError:
@@ -125,24 +119,14 @@ def column_names(sample: MatchedSample) -> list[Hashable]:
     return sample.matches.column_names()
 
 
-def _divided(sample: MatchedSample, names: tuple[Hashable, ...], outcome: Hashable) -> Subgroups:
-    answering = about(sample, outcome)
-    plan = answering.record.plan
-    position_of = {covariate.name: j for j, covariate in enumerate(plan.covariates)}
-    unadjusted = tuple(name for name in names if name not in position_of)
-    if len(names) == 1 and not unadjusted:
-        j = position_of[names[0]]
-        return Subgroups(answering, answering, j, _index([plan.covariates[j]]), ())
-
-    factors, cells = _cells(sample, names, outcome)
-    by = len(plan.covariates)
-    return Subgroups(answering, _with_cells(answering, cells, by), by, _index(factors), unadjusted)
+def _with_code(sample: MatchedSample, codes: Term) -> MatchedSample:
+    """Return the sample with one more code column, which follows the covariates'."""
+    name = code(len(sample.plan.covariates)).detail
+    return sample.revised(lambda rows: rows.assign(**{name: codes.whole()}))
 
 
-def _with_cells(sample: MatchedSample, cells: Relation, by: int) -> MatchedSample:
-    divided = sample.revised(
-        lambda rows: rows.join(cells).assign(**{code(by).detail: column("subgroup_cell").whole()})
-    )
+def _with_cells(sample: MatchedSample, cells: Relation) -> MatchedSample:
+    divided = _with_code(sample.revised(lambda rows: rows.join(cells)), column("subgroup_cell"))
     # The groups and the weights are the same, and need not be summed again.
     divided.group_sums = sample.group_sums
     divided.partner_weights = sample.partner_weights
@@ -157,21 +141,20 @@ def _cells(
 
     What is remembered must not refer to the sample, or a result that is let go would keep its tables for a while.
     """
-    plan = about(sample, outcome).record.plan
+    plan = about(sample, outcome).plan
     position_of = {covariate.name: j for j, covariate in enumerate(plan.covariates)}
     factors = []
-    cell: Term | None = None
+    cell = as_term(0)
     for name in names:
         if name in position_of:
             factor = plan.covariates[position_of[name]]
             codes = code(position_of[name])
         else:
-            _check_role(plan, sample.record.plan, name)
+            _check_role(plan, sample.plan, name)
             factor, of_units = _coded(joined(rows[[name]] for rows in sample.matches.user_rows()))
             codes = UNIT.look_up(of_units.tolist())
         factors.append(factor)
-        cell = codes if cell is None else cell * factor.size + codes
-    assert cell is not None
+        cell = cell * factor.size + codes
     count = math.prod(factor.size for factor in factors)
     if count > MAX_SUBGROUPS:
         raise InputError(f"{show(names)} would give {count:,} subgroups, and the most is {MAX_SUBGROUPS:,}.")
@@ -209,5 +192,5 @@ def _index(factors: Sequence[Covariate]) -> pd.Index:
     levels = [pd.Index(factor.labels, name=factor.name, tupleize_cols=False) for factor in factors]
     if len(levels) == 1:
         return levels[0]
-    first, second = divmod(np.arange(len(levels[0]) * len(levels[1])), len(levels[1]))
-    return pd.MultiIndex(levels, [first, second], names=[level.name for level in levels])
+    codes = np.indices([len(level) for level in levels]).reshape(2, -1)
+    return pd.MultiIndex(levels, codes, names=[level.name for level in levels])

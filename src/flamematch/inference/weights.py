@@ -8,17 +8,17 @@ import pandas as pd
 
 from flamematch.core.chunks import joined
 from flamematch.core.names import free_name
-from flamematch.core.terms import GROUP, IS_OWN, ONE, OUTCOME, TREATED, UNIT, Term, as_term
+from flamematch.core.terms import GROUP, IS_OWN, ONE, OUTCOME, TREATED, UNIT, Term
 from flamematch.errors import show
 from flamematch.inference.arm_means import kish_size
-from flamematch.inference.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, is_target, of_own_arm, once
+from flamematch.inference.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, once, sums_by_arm
 
 
 @once
 def effective_sample_size(sample: MatchedSample, estimand: str) -> dict[str, float]:
     """Return each arm's effective sample size, (sum w)^2 / sum w^2 (Kish 1965)."""
     weight = sample.weight(estimand)
-    sums = sample.weighted_units.totals({"weights": weight, "squares": weight**2}, {"arm": IS_TREATED})
+    sums = sums_by_arm(sample.weighted_units, {"weights": weight, "squares": weight**2})[0]
     control, treated = kish_size(sums["weights"], sums["squares"])
     return {"treated": treated, "control": control}
 
@@ -26,7 +26,7 @@ def effective_sample_size(sample: MatchedSample, estimand: str) -> dict[str, flo
 @once
 def weighted_units(sample: MatchedSample, estimand: str) -> dict[str, int]:
     """Return how many units of each arm have any weight. With replacement, a matched unit may be nobody's partner."""
-    sums = sample.weighted_units.totals({"units": sample.weight(estimand) > 0}, {"arm": IS_TREATED})
+    sums = sums_by_arm(sample.weighted_units, {"units": sample.weight(estimand) > 0})[0]
     control, treated = sums["units"].round().astype(int).tolist()
     return {"treated": treated, "control": control}
 
@@ -65,17 +65,9 @@ def matched_chunks(sample: MatchedSample, estimand: str) -> Iterator[pd.DataFram
 
 def matched_sets(sample: MatchedSample, estimand: str) -> pd.DataFrame:
     """Return the table that `Result.matched_sets` describes."""
-    targets = is_target(estimand).tolist()
-    as_target = sample.weighted(IS_OWN) * of_own_arm([as_term(target) for target in targets])
     with sample.method.partner_shares(sample) as (members, share):
-        as_partner = share.where(share.is_finite(), 0) * of_own_arm(
-            [as_term(target) for target in targets[::-1]]
-        )
-        columns = (
-            {"unit": UNIT, "arm": TREATED}
-            | _recoded(sample)
-            | {"group": GROUP, "weight": as_target + as_partner}
-        )
+        weight = sample.weight(estimand, IS_OWN, share.where(share.is_finite(), 0))
+        columns = {"unit": UNIT, "arm": TREATED, **_recoded(sample), "group": GROUP, "weight": weight}
         ours = joined(members.chunks(columns), keeps_index=False)
     distances = sample.method.distances(sample.record)
     ours["distance"] = np.nan if distances is None else distances
@@ -86,7 +78,7 @@ def matched_sets(sample: MatchedSample, estimand: str) -> pd.DataFrame:
 
 def _recoded(sample: MatchedSample) -> dict[str, Term]:
     """Return the treatment and the outcome as numbers, if the user's columns hold them otherwise."""
-    plan = sample.record.plan
+    plan = sample.plan
     columns = {}
     if any(isinstance(value, str) or value != code for value, code in plan.treatment.lookup.items()):
         columns["treated" if plan.uptake is None else "instrument"] = TREATED.whole()

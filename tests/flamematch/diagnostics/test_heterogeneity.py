@@ -11,9 +11,9 @@ from varying_effects import COVARIATES, varying
 
 import flamematch
 from flamematch.diagnostics import analysis_rows as fetching
+from flamematch.diagnostics.analysis_rows import Residuals
 from flamematch.diagnostics.effect_ranking import FOLDS, _draw_folds, predicted_deviations
 from flamematch.diagnostics.modifier_tests import ScoreTest, holm, simes
-from flamematch.diagnostics.residualising import Residuals
 
 
 def exactly(frame, **options):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from flamematch.core.protocols import Relation
 from flamematch.core.terms import PREDICTED, TREATED, UNIT, Term, code, column, measurement
 from flamematch.inference.correction.means import RESIDUAL
-from flamematch.inference.correction.model_errors import FITTED_ROW
+from flamematch.inference.correction.modelled import FITTED_ROW
 from flamematch.inference.sample import MatchedSample, held
 from flamematch.nuisance.predictors import Predictor
 from flamematch.nuisance.rows import IS_USABLE

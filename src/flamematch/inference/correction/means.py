@@ -9,23 +9,28 @@ This is the bias-corrected matching estimator (Abadie and Imbens 2011). The engi
 the variance are in `variance/correction.py`.
 """
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from flamematch.core.options import ESTIMANDS
 from flamematch.core.record import Correction, Record
-from flamematch.core.terms import OUTCOME, PREDICTED, Term, as_term, code
-from flamematch.inference.arm_means import ArmMeans, by_subgroup, kish_size, per_subgroup
+from flamematch.core.terms import OUTCOME, PREDICTED, Term, as_term
+from flamematch.inference.arm_means import ArmMeans, kish_size
 from flamematch.inference.sample import (
     IN_ARM,
     IS_MATCHED,
-    IS_TREATED,
     MatchedSample,
+    Sums,
+    in_target_arm,
     is_target,
     of_own_arm,
     once,
+    per_subgroup,
+    per_subgroup_and_arm,
+    sums_by_arm,
+    sums_by_estimand,
 )
 from flamematch.inference.variance import correction as variance
 from flamematch.inference.variance.components import VarianceComponent
@@ -60,13 +65,12 @@ class ArmSums:
     def predicted_means(self, estimand: str) -> np.ndarray:
         """Return the mean of mu_0 and that of mu_1 over the target units."""
         targets = is_target(estimand)
-        return np.array([targets @ self.predicted_0, targets @ self.predicted_1]) / (
-            targets @ self.sampling_weights
-        )
+        return np.array([self.predicted_0, self.predicted_1]) @ targets / (targets @ self.sampling_weights)
 
-    def corrected_means(self, estimand: str) -> np.ndarray:
-        """Return m_0 and m_1. Where a subgroup holds no partner, the model answers alone."""
-        return self.predicted_means(estimand) + np.nan_to_num(self.weighted_mean(self.weighted_residuals))
+    @property
+    def mean_residuals(self) -> np.ndarray:
+        """Each arm's correction. It is 0 where a subgroup holds no partner, so the model answers alone."""
+        return np.nan_to_num(self.weighted_mean(self.weighted_residuals))
 
 
 def correction_of(record: Record) -> Correction:
@@ -81,20 +85,26 @@ def corrected_means(
 
     Without `adjust` they are the plain weighted means, whose variance takes in the correction that they go without.
     """
-    kappa = correction_of(sample.record).matching_share if adjust else 1.0
-    all_sums = _arm_sums(sample, by, kappa)[estimand]
+    correction = correction_of(sample.record)
+    kappa = correction.matching_share if adjust else 1.0
+    all_sums = {}
+    for k, fields in _arm_sums(sample, by, kappa)[estimand].items():
+        if is_target(estimand) @ fields["n_matched"]:
+            all_sums[k] = ArmSums(**fields)
+    # These allowances were found when the model was fitted. A subgroup takes the whole's.
+    of_model = correction.model_variances[estimand] + correction.misspecification_variances[estimand]
     of_design = {}
-    if sample.record.plan.design:
+    if sample.plan.design:
         of_design = _survey_variances(sample, all_sums, estimand, by)
 
     found = {}
     for k, sums in all_sums.items():
         plain = sums.weighted_mean(sums.weighted_outcomes) + sample.origin
-        corrected = sums.corrected_means(estimand) + sample.origin
-        if sample.record.plan.outcome.is_binary:  # an arm whose outcomes are all alike needs no correction
+        corrected = sums.predicted_means(estimand) + sums.mean_residuals + sample.origin
+        if sample.plan.outcome.is_binary:  # an arm whose outcomes are all alike needs no correction
             corrected = np.where(np.isin(plain, (0, 1)), plain, corrected.clip(0, 1))
         components = _sampling_components(sample.record, sums, of_design.get(k))
-        components += _model_components(sample.record, estimand)
+        components.append(VarianceComponent.of_difference(of_model + correction.missing_bias**2))
         if not adjust:
             components.append(variance.imbalance_component(plain, corrected))
         control, treated = corrected if adjust else plain
@@ -106,8 +116,8 @@ def corrected_means(
             n_effective=kish_size(sums.weights, sums.squared_weights),
         )
     # Under weights, clusters or sampling strata the variance is always the population's.
-    if population and not sample.record.plan.design:
-        return widened(found, from_predictions(sample, PREDICTED, estimand, by))
+    if population and not sample.plan.design:
+        return widened(found, from_predictions(sample, estimand, by))
     return found
 
 
@@ -119,21 +129,20 @@ def correction_weight(sample: MatchedSample, estimand: str, kappa: float) -> Ter
     weight = sample.weight(estimand)
     if kappa == 1:
         return weight
-    mean_weights = [as_term(mean) for mean in _mean_weights(sample)[estimand].tolist()]
-    return weight * kappa + IS_MATCHED * of_own_arm(mean_weights) * (1 - kappa)
+    return weight * kappa + IS_MATCHED * of_own_arm(_mean_weights(sample)[estimand]) * (1 - kappa)
 
 
 @once
-def _mean_weights(sample: MatchedSample) -> pd.DataFrame:
+def _mean_weights(sample: MatchedSample) -> dict[str, list[float]]:
     """Return, for each estimand, the mean weight of each arm's matched units."""
     terms = {estimand: sample.weight(estimand) for estimand in ESTIMANDS}
-    sums = sample.weighted_units.totals(terms | {"n": IS_MATCHED}, {"arm": IS_TREATED})
-    return sums[list(terms)].div(sums["n"].clip(lower=1), axis=0)
+    sums = sums_by_arm(sample.weighted_units, terms | {"n": IS_MATCHED})[0]
+    return {estimand: (sums[estimand] / sums["n"].clip(min=1)).tolist() for estimand in ESTIMANDS}
 
 
 @once
-def _arm_sums(sample: MatchedSample, by: int | None, kappa: float) -> dict[str, dict[int, ArmSums]]:
-    """Return the sums for each estimand, and for each subgroup that holds one of its target units, in one scan."""
+def _arm_sums(sample: MatchedSample, by: int | None, kappa: float) -> dict[str, dict[int, Sums]]:
+    """Return the fields of `ArmSums` for each estimand and each subgroup."""
     sampling_weight = sample.weighted(IS_MATCHED)
     shared = {
         "n_matched": IS_MATCHED,
@@ -142,32 +151,21 @@ def _arm_sums(sample: MatchedSample, by: int | None, kappa: float) -> dict[str, 
         "predicted_1": sampling_weight * (PREDICTED[1] - sample.origin),
         "squared_residuals": IS_MATCHED * RESIDUAL**2,
     }
-    risk = of_own_arm(PREDICTED) if sample.record.plan.outcome.is_binary else as_term(0)
-    terms = dict(shared)
-    for estimand in ESTIMANDS:
-        weight = correction_weight(sample, estimand, kappa)
-        terms |= {
-            f"{estimand} weights": weight,
-            f"{estimand} squared_weights": weight**2,
-            f"{estimand} fourth_power_weights": weight**4,
-            f"{estimand} weighted_outcomes": weight * sample.outcome,
-            f"{estimand} weighted_residuals": weight * RESIDUAL,
-            f"{estimand} squared_weighted_residuals": (weight * RESIDUAL) ** 2,
-            f"{estimand} binomial_variances": weight**2 * risk * (1 - risk),
-        }
-    keys = {"arm": IS_TREATED}
-    if by is not None:
-        keys["subgroup"] = code(by)
+    risk = of_own_arm(PREDICTED) if sample.plan.outcome.is_binary else as_term(0)
 
-    found: dict[str, dict[int, ArmSums]] = {estimand: {} for estimand in ESTIMANDS}
-    for k, rows in by_subgroup(sample.weighted_units.totals(terms, keys)):
-        by_arm = rows.set_index("arm").reindex([0, 1], fill_value=0)
-        for estimand in ESTIMANDS:
-            names = [f.name if f.name in shared else f"{estimand} {f.name}" for f in fields(ArmSums)]
-            sums = ArmSums(*(by_arm[name].to_numpy() for name in names))
-            if is_target(estimand) @ sums.n_matched:
-                found[estimand][k] = sums
-    return found
+    def terms_of(estimand: str) -> dict[str, Term]:
+        weight = correction_weight(sample, estimand, kappa)
+        return {
+            "weights": weight,
+            "squared_weights": weight**2,
+            "fourth_power_weights": weight**4,
+            "weighted_outcomes": weight * sample.outcome,
+            "weighted_residuals": weight * RESIDUAL,
+            "squared_weighted_residuals": (weight * RESIDUAL) ** 2,
+            "binomial_variances": weight**2 * risk * (1 - risk),
+        }
+
+    return sums_by_estimand(sample.weighted_units, shared, terms_of, by)
 
 
 def _sampling_components(
@@ -183,7 +181,7 @@ def _sampling_components(
     variances = variance.residual_variance(
         sums.weights, sums.squared_weighted_residuals, expected, df_correction, df
     )
-    by_arm = [VarianceComponent.of_arm(arm, variances[arm], max(df[arm], 1)) for arm in (0, 1)]
+    by_arm = VarianceComponent.of_arms(variances, df.clip(min=1))
     if of_design is None:
         return by_arm
 
@@ -196,16 +194,6 @@ def _sampling_components(
     return [VarianceComponent.of_contrasts(contrasts, of_design.df)]
 
 
-def _model_components(record: Record, estimand: str) -> list[VarianceComponent]:
-    """Return the allowances that were found when the model was fitted. A subgroup takes the whole's."""
-    correction = correction_of(record)
-    return [
-        VarianceComponent.of_difference(correction.model_variances[estimand]),
-        VarianceComponent.of_difference(correction.misspecification_variances[estimand]),
-        VarianceComponent.of_difference(correction.missing_bias**2),
-    ]
-
-
 def _survey_variances(
     sample: MatchedSample, all_sums: dict[int, ArmSums], estimand: str, by: int | None
 ) -> dict[int, VarianceComponent]:
@@ -216,25 +204,18 @@ def _survey_variances(
         its share of the arm's weight * (r - mean r) + its share of the target * (mu_a - mean mu_a).
     """
 
-    def of_subgroup(values: dict[int, float]) -> Term:
-        return per_subgroup(by, values)
+    def of_subgroup(figure: Callable[[ArmSums], np.ndarray]) -> list[Term]:
+        return per_subgroup_and_arm(by, {k: figure(sums) for k, sums in all_sums.items()})
 
-    targets = is_target(estimand)
-    target_weight = sample.weighted(IS_MATCHED) * of_own_arm([as_term(target) for target in targets.tolist()])
-    target_share = target_weight / of_subgroup(
-        {k: targets @ sums.sampling_weights for k, sums in all_sums.items()}
-    )
+    totals = of_subgroup(lambda sums: sums.weights)
+    mean_residuals = of_subgroup(lambda sums: sums.mean_residuals)
+    mean_predictions = of_subgroup(lambda sums: sums.predicted_means(estimand))
+    of_targets = {k: is_target(estimand) @ sums.sampling_weights for k, sums in all_sums.items()}
+    target_share = sample.weighted(IS_MATCHED) * in_target_arm(estimand) / per_subgroup(by, of_targets)
+    shares = [IN_ARM[arm] * sample.weight(estimand) / totals[arm] for arm in (0, 1)]
     influences = []
-    shares = []
     for arm in (0, 1):
-        total = of_subgroup({k: sums.weights[arm] for k, sums in all_sums.items()})
-        mean_residual = of_subgroup({k: sums.weighted_residuals[arm] for k, sums in all_sums.items()}) / total
-        mean_prediction = of_subgroup(
-            {k: sums.predicted_means(estimand)[arm] for k, sums in all_sums.items()}
-        )
-        share = (IN_ARM[arm] * sample.weight(estimand) / total).where(total > 0, 0)
-        of_residual = (share * (RESIDUAL - mean_residual)).where(total > 0, 0)
-        influences.append(of_residual + target_share * (PREDICTED[arm] - sample.origin - mean_prediction))
-        shares.append(share)
-    subgroup = [] if by is None else [code(by)]
-    return survey_variances(sample, sample.weighted_units, influences, shares, subgroup)
+        of_residual = shares[arm] * (RESIDUAL - mean_residuals[arm])
+        of_prediction = target_share * (PREDICTED[arm] - sample.origin - mean_predictions[arm])
+        influences.append(of_residual + of_prediction)
+    return survey_variances(sample, sample.weighted_units, influences, shares, by)

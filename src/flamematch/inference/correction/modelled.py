@@ -8,6 +8,8 @@ from flamematch.core.protocols import Relation
 from flamematch.core.terms import column
 from flamematch.inference.sample import MatchedSample, OutcomeModel, once
 
+FITTED_ROW = column("fitted_row")  # a unit's number, from 1, among the rows that were fitted; otherwise 0
+
 
 def modelled(sample: MatchedSample) -> MatchedSample:
     """Return the sample with `PREDICTED` beside its units, and with the model's `correction` in its record."""
@@ -16,7 +18,7 @@ def modelled(sample: MatchedSample) -> MatchedSample:
 
 @once
 def _joined(sample: MatchedSample) -> MatchedSample:
-    name = sample.record.plan.outcome.name
+    name = sample.plan.outcome.name
     if name not in sample.models:
         from flamematch.inference.correction.fitting import fit_outcome_model
 

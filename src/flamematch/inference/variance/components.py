@@ -1,4 +1,4 @@
-"""What every variance estimator returns, and how its answers add up to a standard error.
+"""What every variance estimator returns, and the sums from which most of them start.
 
 An effect compares two means, m1 of the treated and m0 of the controls. To first order it varies as u m1 - v m0,
 where u and v are its slopes: 1 and 1 for a difference, 1 / m1 and 1 / m0 for the logarithm of a ratio, 1 and 0 for
@@ -6,11 +6,15 @@ the treated mean alone. The variance is a sum of independent components, each wi
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+
+from flamematch.core.terms import ONE, Term
+
+CONTRASTS = ("control", "treated", "difference")
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,11 @@ class VarianceComponent:
         if arm == 1:
             return cls(control=0.0, treated=variance, difference=variance, df=df)
         return cls(control=variance, treated=0.0, difference=variance, df=df)
+
+    @classmethod
+    def of_arms(cls, variances: np.ndarray, dfs: np.ndarray) -> list[Self]:
+        """Return such a component for the controls, and one for the treated."""
+        return [cls.of_arm(arm, float(variances[arm]), float(dfs[arm])) for arm in (0, 1)]
 
     @classmethod
     def of_difference(cls, variance: float) -> Self:
@@ -58,18 +67,26 @@ class VarianceComponent:
         return float(np.maximum(variance, 0))  # unlike `max`, this always keeps a NaN
 
 
-def total_variance(components: Sequence[VarianceComponent], u: float = 1, v: float = 1) -> float:
-    """Return the variance of u m1 - v m0, which is NaN if any component could not be estimated."""
-    return sum(component.of_combination(u, v) for component in components)
+UNKNOWN = VarianceComponent(math.nan, math.nan, math.nan, df=1)  # where the units are too few for a variance
 
 
-def satterthwaite_df(components: Sequence[VarianceComponent], u: float = 1, v: float = 1) -> float:
-    """Return the degrees of freedom of `total_variance` (Satterthwaite 1946).
+def contrasts(by_arm: Sequence[Term]) -> dict[str, Term]:
+    """Return the controls' term, the treated's and their difference, under the names in `CONTRASTS`."""
+    control, treated = by_arm
+    return {"control": control, "treated": treated, "difference": treated - control}
 
-    df = (sum_k V_k)^2 / sum_k (V_k^2 / df_k)
-    """
-    total = total_variance(components, u, v)
-    if not total > 0:
-        return math.inf
-    inverse = sum((component.of_combination(u, v) / total) ** 2 / component.df for component in components)
-    return 1 / inverse if inverse > 0 else math.inf
+
+def moments(by_arm: Sequence[Term], counts: Term = ONE) -> dict[str, Term]:
+    """Return the terms for `n`, each contrast and its square, where each row counts so many times."""
+    terms = {"n": counts}
+    for name, value in contrasts(by_arm).items():
+        terms[name] = counts * value
+        terms[f"squared_{name}"] = counts * value**2
+    return terms
+
+
+def read_moments(totals: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sums and the sums of squares among totals of `moments`, each of shape (rows, contrasts)."""
+    sums = np.column_stack([totals[name] for name in CONTRASTS])
+    sums_of_squares = np.column_stack([totals[f"squared_{name}"] for name in CONTRASTS])
+    return sums, sums_of_squares

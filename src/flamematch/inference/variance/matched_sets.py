@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flamematch.inference.variance.components import VarianceComponent
+from flamematch.inference.variance.components import UNKNOWN, VarianceComponent
 
 
 def set_variance(weights: np.ndarray, control: np.ndarray, treated: np.ndarray) -> VarianceComponent:
@@ -27,7 +27,7 @@ def set_variance(weights: np.ndarray, control: np.ndarray, treated: np.ndarray) 
     """
     n_sets = len(weights)
     if n_sets < 2:
-        return VarianceComponent.of_contrasts(np.full(3, math.nan), df=1)
+        return UNKNOWN
     contrasts = np.array([control, treated, treated - control])
     deviations = contrasts - (contrasts @ weights)[:, None]
     variances = n_sets / (n_sets - 1) * (deviations**2 @ weights**2)

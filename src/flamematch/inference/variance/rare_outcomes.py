@@ -9,12 +9,11 @@ much as a score test takes the variance under the null hypothesis. Outcomes of 0
 """
 
 import math
-from dataclasses import replace
 
-from flamematch.core.terms import OUTCOME, code
-from flamematch.inference.arm_means import ArmMeans, by_subgroup
+from flamematch.core.terms import OUTCOME
+from flamematch.inference.arm_means import ArmMeans
 from flamematch.inference.few_events import FEW_EVENTS
-from flamematch.inference.sample import IS_TREATED, MatchedSample
+from flamematch.inference.sample import MatchedSample, sums_by_arm
 from flamematch.inference.variance.components import VarianceComponent
 
 _MIN_SHARE_OF_ZEROS = 0.5
@@ -24,23 +23,19 @@ def with_rare_outcomes(
     sample: MatchedSample, means: dict[int, ArmMeans], estimand: str, by: int | None
 ) -> dict[int, ArmMeans]:
     """Return the means, with that component for each arm of each subgroup that needs it."""
-    plan = sample.record.plan
+    plan = sample.plan
     if plan.outcome.is_binary or plan.uptake is not None or sample.share_of_zeros <= _MIN_SHARE_OF_ZEROS:
         return means
     weight = sample.weight(estimand)
     terms = {"weight": weight, "zeros": weight * OUTCOME.equals(0), "squares": weight * OUTCOME**2}
-    keys = {"arm": IS_TREATED} | ({} if by is None else {"subgroup": code(by)})
     widened = dict(means)
-    for k, rows in by_subgroup(sample.weighted_units.totals(terms, keys)):
-        sums = rows[rows["weight"] > 0]
-        if k not in means or len(sums) < 2:
+    for k, sums in sums_by_arm(sample.weighted_units, terms, by).items():
+        if k not in means or not sums["weight"].all():
             continue
-        event_shares = (1 - sums["zeros"] / sums["weight"]).tolist()
+        event_shares = 1 - sums["zeros"] / sums["weight"]
         squares = (sums["squares"] / sums["weight"]).tolist()
         for arm, size in enumerate(means[k].n_effective):
             if size > 1 and size * event_shares[arm] < FEW_EVENTS:
-                added = VarianceComponent.of_arm(
-                    arm, max(squares[1 - arm] - squares[arm], 0) / size, math.inf
-                )
-                widened[k] = replace(widened[k], components=(*widened[k].components, added))
+                variance = max(squares[1 - arm] - squares[arm], 0) / size
+                widened[k] = widened[k].widened(VarianceComponent.of_arm(arm, variance, math.inf))
     return widened

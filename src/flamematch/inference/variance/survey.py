@@ -13,11 +13,20 @@ import pandas as pd
 
 from flamematch.core.protocols import Relation
 from flamematch.core.terms import CLUSTER, DESIGN_STRATUM, ONE, UNIT, Term, column
-from flamematch.inference.sample import IN_ARM, IS_ELIGIBLE, IS_MATCHED, MatchedSample, held, once
-from flamematch.inference.variance.components import VarianceComponent
-
-CONTRASTS = ("control", "treated", "difference")
-_ONLY_ONE = ONE * 0  # the key where there are no strata, or no subgroups
+from flamematch.inference.sample import (
+    IN_ARM,
+    IS_ELIGIBLE,
+    IS_MATCHED,
+    MatchedSample,
+    Sums,
+    arm_columns,
+    both_arms,
+    held,
+    once,
+    subgroup_keys,
+    totals_by_subgroup,
+)
+from flamematch.inference.variance.components import UNKNOWN, VarianceComponent, moments, read_moments
 
 
 def stratified_cluster_variance(
@@ -53,11 +62,7 @@ def survey_df(n_clusters: np.ndarray, sum_loads: float, sum_squared_loads: float
 
 
 def survey_variances(
-    sample: MatchedSample,
-    rows: Relation,
-    influences: Sequence[Term],
-    shares: Sequence[Term],
-    subgroup: Sequence[Term],
+    sample: MatchedSample, rows: Relation, influences: Sequence[Term], shares: Sequence[Term], by: int | None
 ) -> dict[int, VarianceComponent]:
     """Return each subgroup's variance, from sums by cluster that the engine forms.
 
@@ -66,48 +71,30 @@ def survey_variances(
         rows: The rows over which to sum. They must carry the `cluster_keys`.
         influences: For each arm, controls first, a term that sums to the error of its mean.
         shares: For each arm, a row's weight in that mean.
-        subgroup: The covariate's code, or nothing for the whole sample, which is then numbered 0.
+        by: The covariate whose categories are the subgroups, or None for the whole sample, which is then numbered 0.
     """
-    of_cluster = {f"influence_{name}": term for name, term in contrasts(influences).items()}
+    of_cluster = {f"influence_{arm}": influences[arm] for arm in (0, 1)}
     of_cluster |= {f"share_{arm}": shares[arm] for arm in (0, 1)}
-
     load = column("share_0") ** 2 + column("share_1") ** 2
-    of_stratum = {"load": load, "squared_load": load**2}
-    for name in CONTRASTS:
-        of_stratum[name] = column(f"influence_{name}")
-        of_stratum[f"squared_{name}"] = column(f"influence_{name}") ** 2
-    for arm in (0, 1):
-        of_stratum[f"clusters_in_arm_{arm}"] = column(f"share_{arm}") > 0
-
-    keys = {"stratum": _stratum(sample), "subgroup": subgroup[0] if subgroup else _ONLY_ONE}
-    with held(rows.sum_by([*cluster_keys(sample), *subgroup], **of_cluster)) as clusters:
-        totals = clusters.totals(of_stratum, keys)
-    counts = cluster_counts(sample)
-    return {k: _from_strata(strata.set_index("stratum"), counts) for k, strata in totals.groupby("subgroup")}
+    of_stratum = moments(arm_columns("influence")) | {"load": load, "squared_load": load**2}
+    of_stratum |= {f"clusters_in_arm_{arm}": column(f"share_{arm}") > 0 for arm in (0, 1)}
+    with held(rows.sum_by([*cluster_keys(sample), *subgroup_keys(by)], **of_cluster)) as clusters:
+        totals = totals_by_subgroup(clusters, of_stratum, by, stratum=_stratum(sample))
+    return {k: _from_strata(strata, cluster_counts(sample)) for k, strata in totals.items()}
 
 
-def _from_strata(strata: pd.DataFrame, counts: pd.DataFrame) -> VarianceComponent:
-    totals = strata.sum()
-    if min(totals["clusters_in_arm_0"], totals["clusters_in_arm_1"]) < 2:
-        return VarianceComponent.of_contrasts(np.full(3, math.nan), df=1)
-    variances = stratified_cluster_variance(
-        n_clusters=counts.loc[strata.index, "clusters"].to_numpy(),
-        sums=strata[list(CONTRASTS)].to_numpy(),
-        sums_of_squares=strata[[f"squared_{name}" for name in CONTRASTS]].to_numpy(),
-    )
-    df = survey_df(counts["eligible"].to_numpy(), totals["load"], totals["squared_load"])
+def _from_strata(strata: Sums, counts: pd.DataFrame) -> VarianceComponent:
+    if both_arms(strata, "clusters_in_arm").sum(axis=1).min() < 2:
+        return UNKNOWN
+    n_clusters = counts.loc[strata["stratum"], "clusters"].to_numpy()
+    variances = stratified_cluster_variance(n_clusters, *read_moments(strata))
+    df = survey_df(counts["eligible"].to_numpy(), strata["load"].sum(), strata["squared_load"].sum())
     return VarianceComponent.of_contrasts(variances, df)
-
-
-def contrasts(by_arm: Sequence[Term]) -> dict[str, Term]:
-    """Return the controls' term, the treated's and their difference, under the names in `CONTRASTS`."""
-    control, treated = by_arm
-    return {"control": control, "treated": treated, "difference": treated - control}
 
 
 def cluster_keys(sample: MatchedSample) -> list[Term]:
     """Return the columns that name a cluster: its own, or else the unit, and then its sampling stratum if any."""
-    design = sample.record.plan.design
+    design = sample.plan.design
     keys = [CLUSTER if "cluster" in design else UNIT]
     if "design_stratum" in design:
         keys.append(DESIGN_STRATUM)
@@ -124,4 +111,4 @@ def cluster_counts(sample: MatchedSample) -> pd.DataFrame:
 
 
 def _stratum(sample: MatchedSample) -> Term:
-    return DESIGN_STRATUM if "design_stratum" in sample.record.plan.design else _ONLY_ONE
+    return DESIGN_STRATUM if "design_stratum" in sample.plan.design else ONE * 0

@@ -24,18 +24,23 @@ In large groups neither step changes anything.
 """
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 
 import numpy as np
 
 from flamematch.core.protocols import Relation
-from flamematch.core.terms import GROUP, IS_OWN, Term, column
-from flamematch.inference.arm_means import by_subgroup
-from flamematch.inference.sample import IN_ARM, SIZES, MatchedSample, Sharing, held
-from flamematch.inference.variance.components import VarianceComponent
-from flamematch.inference.variance.survey import CONTRASTS, cluster_keys, contrasts, survey_variances
+from flamematch.core.terms import GROUP, Term, column
+from flamematch.inference.sample import (
+    HAS_BOTH_ARMS,
+    MatchedSample,
+    Sharing,
+    arm_columns,
+    held,
+    subgroup_keys,
+    totals_by_subgroup,
+)
+from flamematch.inference.variance.components import CONTRASTS, VarianceComponent, contrasts
+from flamematch.inference.variance.survey import cluster_keys, survey_variances
 
-HAS_BOTH_ARMS = (SIZES[0] * SIZES[1]) > 0
 _NEARLY_ALL = 1 - 1e-9  # a share that is 1 but for rounding
 _MIN_KEPT = 0.5  # of the excess: the variance is a difference, which chance could take to 0
 
@@ -55,51 +60,30 @@ def less_excess(counted: VarianceComponent, excess: np.ndarray) -> VarianceCompo
 
 
 def grouped_survey_variances(
-    sample: MatchedSample,
-    groups: Relation,
-    sharing: Sequence[Sharing],
-    targets: Sequence[float],
-    centres: Sequence[Term],
-    subgroup: Sequence[Term],
+    sample: MatchedSample, parts: MatchedSample, targets: Sequence[float], centres: Sequence[Term]
 ) -> dict[int, VarianceComponent]:
     """Return, for each subgroup, the variance of each arm's weighted total of outcome - m_a.
 
     Args:
         sample: The matched sample.
-        groups: Each group's `sums_by`, with `own_sum_0` and `own_sum_1`: the weighted outcomes of its own units.
-        sharing: By arm, how its partners share their weight.
+        parts: The same, with its groups `cut` into the subgroups.
         targets: By arm, 1 if it is in the target population.
         centres: By arm, m_a.
-        subgroup: The code of the covariate that cuts the groups, or nothing.
     """
     clusters = cluster_keys(sample)
-    cell_keys = [GROUP, *clusters, *subgroup]
-    with ExitStack() as stack:
-        cells = stack.enter_context(held(sample.matches.members.sum_by(cell_keys, **_cell_sums(sample))))
-        cells = cells.join(groups)
-        in_cluster = {f"cluster_total_{arm}": column(f"cell_total_{arm}") * HAS_BOTH_ARMS for arm in (0, 1)}
+    cell_keys = [GROUP, *clusters, *subgroup_keys(parts.by)]
+    in_cluster = {f"cluster_total_{arm}": column(f"cell_total_{arm}") * HAS_BOTH_ARMS for arm in (0, 1)}
+    with held(sample.sums_by(sample.matches.members, cell_keys, sample.outcome, "cell_")) as cell_sums:
+        cells = cell_sums.join(parts.group_sums)
         arm_totals = cells.totals(in_cluster, {}).sum().tolist()
-        cells = cells.join(stack.enter_context(held(cells.sum_by(clusters[:1], **in_cluster))))
-
-        terms = _cell_influences(sharing, targets, centres, arm_totals)
-        influences = stack.enter_context(held(cells.sum_by(cell_keys, **terms)))
-        counted = survey_variances(sample, influences, _by_arm("jackknife"), _by_arm("share"), subgroup)
-        excess = _excess(influences, subgroup)
+        terms = _cell_influences(parts.sharing, targets, centres, arm_totals)
+        with held(cells.sum_by(clusters[:1], **in_cluster)) as cluster_sums:
+            influences = cells.join(cluster_sums).sum_by(cell_keys, **terms)
+    with held(influences):
+        shares = arm_columns("share")
+        counted = survey_variances(sample, influences, arm_columns("jackknife"), shares, parts.by)
+        excess = _excess(influences, parts.by)
     return {k: less_excess(counted[k], excess[k]) for k in excess}
-
-
-def _cell_sums(sample: MatchedSample) -> dict[str, Term]:
-    """Return the terms for a cell's weight and weighted outcome, over all its members and over the group's own."""
-    terms = {}
-    for arm in (0, 1):
-        weight = sample.weighted(IN_ARM[arm])
-        terms[f"cell_total_{arm}"] = weight
-        terms[f"cell_sum_{arm}"] = weight * sample.outcome
-        terms[f"cell_own_{arm}"] = weight * IS_OWN
-        terms[f"cell_own_sum_{arm}"] = weight * IS_OWN * sample.outcome
-        terms[f"cell_size_{arm}"] = IN_ARM[arm]
-        terms[f"cell_own_size_{arm}"] = IN_ARM[arm] * IS_OWN
-    return terms
 
 
 def _cell_influences(
@@ -146,10 +130,10 @@ def _is_needed(of: Sharing, targets: Sequence[float]) -> Term:
     return serves_anyone * (has_all_partners + has_all_served)
 
 
-def _excess(influences: Relation, subgroup: Sequence[Term]) -> dict[int, np.ndarray]:
+def _excess(influences: Relation, by: int | None) -> dict[int, np.ndarray]:
     """Return each subgroup's E, for each contrast."""
-    jackknife = contrasts(_by_arm("jackknife"))
-    linearised = contrasts(_by_arm("linearised"))
+    jackknife = contrasts(arm_columns("jackknife"))
+    linearised = contrasts(arm_columns("linearised"))
     of_group = {"critical": column("critical")}
     excess = {}
     for name in CONTRASTS:
@@ -158,10 +142,6 @@ def _excess(influences: Relation, subgroup: Sequence[Term]) -> dict[int, np.ndar
         of_group[f"error_{name}"] = linearised[name]
         own_variance = (column(f"error_{name}") ** 2).where(column("critical") > 0, column(f"product_{name}"))
         excess[name] = column(f"counted_{name}") - own_variance
-    with held(influences.sum_by([GROUP, *subgroup], **of_group)) as groups:
-        totals = groups.totals(excess, {"subgroup": subgroup[0]} if subgroup else {})
-    return {k: rows[list(CONTRASTS)].to_numpy()[0] for k, rows in by_subgroup(totals)}
-
-
-def _by_arm(name: str) -> list[Term]:
-    return [column(f"{name}_0"), column(f"{name}_1")]
+    with held(influences.sum_by([GROUP, *subgroup_keys(by)], **of_group)) as groups:
+        totals = totals_by_subgroup(groups, excess, by)
+    return {k: np.concatenate([sums[name] for name in CONTRASTS]) for k, sums in totals.items()}

@@ -24,6 +24,7 @@ from flamematch.encoding.columns import Column, Header
 from flamematch.engines.bit.frame import FrameSource
 from flamematch.errors import InputError, suggest
 from flamematch.inference.sample import IS_CONTROL, IS_MATCHED, IS_TREATED, MatchedSample, once, total
+from flamematch.nuisance.rows import arm_sizes
 from flamematch.reading.values.spellings import is_listed
 
 _VALUE = column("other_outcome")
@@ -51,7 +52,7 @@ def _with_outcome(sample: MatchedSample, name: Hashable) -> MatchedSample:
     outcome, notes = plan_later_outcome(Column.of(source, name), in_study, sample.record.allow)
     units, members = _with_values(sample, source[name].numbered(outcome.lookup))
     kept = round(total(units, IS_MATCHED))
-    if kept == 0 < sample.record.n_groups:
+    if kept == 0 and (sample.record.n_groups or not arm_sizes(units).all()):
         raise InputError(f"No group has both a treated unit and a control with a value of {name!r}.")
 
     notes += sample.method.other_outcome_notes(sample.record, name)

@@ -94,6 +94,15 @@ def test_another_outcome_is_read_with_care():
         result.effect(outcome="il")
 
 
+def test_another_outcome_that_one_arm_lacks_is_refused_although_nobody_was_matched():
+    frame = pd.DataFrame({"t": [0, 1] * 4, "site": list("abcdefgh"), "y": np.arange(8.0)})
+    frame["cost"] = (frame["y"] + 0.5).where(frame["t"] == 0)
+    result = flamematch.match(frame, "t", "y", ["site"], order=[])
+    assert result.summary()["groups"] == 0
+    with pytest.raises(InputError, match="a treated unit and a control with a value of 'cost'"):
+        result.summary(outcome="cost")
+
+
 def test_a_match_with_no_outcome_has_all_but_the_effects():
     frame = clinic()
     blind, seen = (

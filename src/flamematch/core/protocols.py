@@ -44,19 +44,14 @@ class Moments:
 class Engine(Protocol):
     """Holds the units and matches them. It is handed the open tables, and `prepare` comes first."""
 
-    @property
-    def name(self) -> str:
-        """One of "bit", "duckdb", "postgresql" and "spark": never an address."""
+    name: str  # one of "bit", "duckdb", "postgresql" and "spark": never an address
+    keeps_rows: bool  # the rows are a database's own, which only a model may bring out
 
     @property
     def data(self) -> Source: ...
 
     @property
     def holdout(self) -> Source | None: ...
-
-    @property
-    def keeps_rows(self) -> bool:
-        """Whether the rows are a database's own, which only a model may bring out."""
 
     def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
         """Encode the rows, exclude those that cannot be used, and set the holdout aside (`encoding.split`)."""
@@ -91,11 +86,11 @@ class Engine(Protocol):
         The counts have the shape (candidates, 2), controls first. `kept` is always the set of the latest `match`.
         """
 
-    def match(self, step: Step, level: int) -> NewMatches:
+    def match(self, step: Step) -> NewMatches:
         """Form a group of each set of units that agree as the step says, and hold both arms and an unmatched unit.
 
         With replacement all eligible units take part, and otherwise only the unmatched. Groups are numbered
-        from 0, by level and then by their first member.
+        from 0, by level and then by their first member. Each call is a level.
         """
 
     def finish(self) -> "Matches":
@@ -158,9 +153,7 @@ class Relation(Protocol):
 class Matches(Protocol):
     """The finished matches. Covariate j's code is the column xj, and its number, if it is measured, vj."""
 
-    @property
-    def keeps_rows(self) -> bool:
-        """Whether the rows are a database's own, which a summary must not bring out."""
+    keeps_rows: bool  # the rows are a database's own, which a summary must not bring out
 
     @property
     def units(self) -> Relation:

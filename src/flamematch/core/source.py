@@ -89,23 +89,11 @@ def plain_value(value: Any) -> Any:
 class Source(Protocol):
     """A table that answers questions about its columns without handing over its rows."""
 
-    @property
-    def columns(self) -> Sequence[Hashable]: ...
-
-    @property
-    def n_rows(self) -> int: ...
-
-    @property
-    def notes(self) -> Sequence[str]:
-        """What was merged, skipped or guessed in reading it."""
-
-    @property
-    def label_codes(self) -> Mapping[Any, Mapping[Any, Any]]:
-        """For a column with value labels, the number behind each label."""
-
-    @property
-    def variable_labels(self) -> Mapping[str, str]:
-        """What a Stata, SPSS, SAS or R file calls its columns, such as "Age at baseline" for `age`."""
+    columns: list[Hashable]
+    n_rows: int
+    notes: list[str]  # what was merged, skipped or guessed in reading it
+    label_codes: Codes  # for a column with value labels, the number behind each label
+    variable_labels: Mapping[str, str]  # from a Stata, SPSS, SAS or R file: "Age at baseline" for `age`
 
     def summaries(self, names: Sequence[Hashable]) -> list[ColumnSummary]:
         """Called first with every column that the run may use, before the methods below."""

@@ -14,6 +14,7 @@ from threadpoolctl import LibController, ThreadpoolController
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+Span = tuple[int, int]  # a start and a stop
 MIN_ROWS_TO_SHARE = 50_000  # below this, waking a thread costs about what it saves
 
 
@@ -59,10 +60,11 @@ class Workers:
                 other.result()
         return [answers[number] for number in range(len(answers))]
 
-    def spans(self, size: int, rows: int, each: int = 2) -> list[tuple[int, int]]:
-        """Cut `range(size)` into `each` spans a thread; several even out work of uneven cost."""
+    def map_spans(self, work: Callable[[Span], Answer], size: int, rows: int, each: int = 2) -> list[Answer]:
+        """Cut `range(size)` into `each` spans a thread, and work on those. Several even out work of uneven cost."""
         pieces = 1 if self.count == 1 or rows < MIN_ROWS_TO_SHARE else max(min(size, self.count * each), 1)
-        return list(pairwise(size * piece // pieces for piece in range(pieces + 1)))
+        bounds = [size * piece // pieces for piece in range(pieces + 1)]
+        return self.map(work, pairwise(bounds), rows)
 
     def close(self) -> None:
         if self._pool is not None:

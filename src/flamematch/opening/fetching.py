@@ -13,6 +13,7 @@ from flamematch.encoding.columns import Header
 from flamematch.encoding.planning import check_ids, used_columns
 from flamematch.engines.bit.engine import BitEngine
 from flamematch.errors import InputError
+from flamematch.opening import open_engine
 from flamematch.reading.readers import read_used
 from flamematch.reading.values.missing_codes import Blanker
 from flamematch.reading.values.used import for_columns, used_by
@@ -20,8 +21,6 @@ from flamematch.reading.values.used import for_columns, used_by
 
 def open_in_memory(engine: Any, data: Any, options: Options) -> BitEngine:
     """Return the in-memory engine on `data`. Of a table in a database, it holds only the columns in use."""
-    from flamematch.opening import open_engine
-
     if isinstance(engine, str) and engine == "bit":
         opened = open_engine(engine, data, None, options)
         assert isinstance(opened, BitEngine)
@@ -37,7 +36,6 @@ def open_in_memory(engine: Any, data: Any, options: Options) -> BitEngine:
 
 def _fetch(engine: Any, data: Any, options: Options) -> Table | None:
     """Return the columns in use of a table in the database, or None if `data` is a file or a frame."""
-    from flamematch.engines.sql.relation import pages
     from flamematch.engines.sql.stored import TableSource
     from flamematch.opening.databases import open_database
     from flamematch.opening.sources import users_table
@@ -62,8 +60,7 @@ def _fetch(engine: Any, data: Any, options: Options) -> Table | None:
             check_ids(id_column, summaries[id_column], source.n_rows)
         link = "source.pos" if id_column is None else source.fields[id_column].sql
         places = db.create_numbered("fetched", f"SELECT {link} AS id FROM {source.relation}", "id", "pos")
-        frames = source.own_rows(places, pages(source.n_rows, len(source.columns)), id_column)
-        frame = joined(frames, keeps_index=False)
+        frame = joined(source.own_rows(places, id_column), keeps_index=False)
     finally:
         db.close()
     if id_column is not None:

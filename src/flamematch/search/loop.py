@@ -33,7 +33,7 @@ def search(
     step: Step | str = first
     with tqdm(desc="Matching", total=max_levels, unit=" levels", leave=False, disable=not progress) as bar:
         while isinstance(step, Step):
-            new = engine.match(step, len(levels))
+            new = engine.match(step)
             levels.append(Level(step, unmatched.bf(new.treated, new.control), *new))
             unmatched.treated -= new.treated
             unmatched.control -= new.control

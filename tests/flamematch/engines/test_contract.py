@@ -19,7 +19,7 @@ from simulated import table_of
 from sklearn.linear_model import Ridge
 
 import flamematch
-from flamematch.engines.sql import relation, sweep
+from flamematch.engines.sql import queries, sweep
 from flamematch.engines.sql.database import Database
 from flamematch.tables import unit_chunks
 
@@ -173,7 +173,7 @@ def test_nobody_matches(engine):
 
 
 def test_tables_come_in_several_chunks(monkeypatch):
-    monkeypatch.setattr(relation, "_CELLS_PER_CHUNK", 200)
+    monkeypatch.setattr(queries, "_CELLS_PER_CHUNK", 200)
     found, expected = both("duckdb", awkward_table(), epsilon=math.inf, replace=True)
     assert len(list(unit_chunks(found._sample))) > 10
     assert_same(found, expected)

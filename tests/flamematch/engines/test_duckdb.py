@@ -142,7 +142,7 @@ def test_temporary_tables_go_at_close_and_with_the_result(connection):
 
 
 def test_ctrl_c_stops_the_statement_and_leaves_nothing(connection, monkeypatch):
-    def endless(self, kept, level):
+    def endless(self, step):
         threading.Timer(0.2, _thread.interrupt_main).start()
         self._db.create("endless", "SELECT sum(hash(range)) AS total FROM range(100000000000)")
 
@@ -154,7 +154,7 @@ def test_ctrl_c_stops_the_statement_and_leaves_nothing(connection, monkeypatch):
 
 def test_the_spill_folder_goes_at_close():
     with run(awkward_table(), memory_limit="100MB") as result:
-        folder, limit = result._sample.matches._db.rows(
+        folder, limit = result._sample.matches._db.run(
             "SELECT current_setting('temp_directory'), current_setting('memory_limit')"
         )[0]
         assert Path(folder).is_dir() and limit == "95.3 MiB"

@@ -106,9 +106,9 @@ def test_the_users_transaction_and_settings_survive_a_failure(admin, postgres_ur
 
 
 def test_ctrl_c_cancels_the_statement_and_leaves_nothing(admin, monkeypatch):
-    def endless(self, kept, level):
+    def endless(self, step):
         threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-        self._db.rows("SELECT pg_sleep(600)")
+        self._db.run("SELECT pg_sleep(600)")
 
     monkeypatch.setattr(Pool, "match", endless)
     with pytest.raises(KeyboardInterrupt):

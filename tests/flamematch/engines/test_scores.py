@@ -29,11 +29,11 @@ def test_a_function_is_mapped_over_rows_in_batches(engine, monkeypatch):
     schema = pa.schema({"pos": pa.int64(), "half": pa.float64(), "n": pa.int32()})
     with closing(open_database(engine, SimpleNamespace(threads=None, memory_limit=None))) as db:
         table = db.upload(pa.table({"pos": positions, "x": positions / 3}))
-        found = db.rows(f"SELECT * FROM {db.mapped(f'SELECT * FROM {table}', halve, schema)}")
+        found = db.run(f"SELECT * FROM {db.mapped(f'SELECT * FROM {table}', halve, schema)}")
         assert sorted(row[:2] for row in found) == [(p, p / 3 / 2 or None) for p in positions]
         assert db.name == "spark" or max(n for _, _, n in found) <= 10
         nothing = db.mapped(f"SELECT * FROM {table} WHERE pos < 0", halve, schema)
-        assert db.rows(f"SELECT pos, half, n FROM {nothing}") == []
+        assert db.run(f"SELECT pos, half, n FROM {nothing}") == []
 
 
 @on("duckdb", "postgresql")

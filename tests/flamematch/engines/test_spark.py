@@ -63,7 +63,7 @@ def test_a_file_is_uploaded_with_its_types(spark, tmp_path, monkeypatch):
 def test_ctrl_c_cancels_the_job_and_leaves_nothing(spark, monkeypatch):
     def endless(self, plan, holdout_names):
         threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-        self._db.rows("SELECT max(hash(id)) FROM range(1000000000000)")
+        self._db.run("SELECT max(hash(id)) FROM range(1000000000000)")
 
     monkeypatch.setattr(SqlEngine, "prepare", endless)
     views, checkpoints = leftovers(spark)

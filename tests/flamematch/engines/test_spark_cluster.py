@@ -81,7 +81,7 @@ def check_missing_package(spark):
 
     with closing(Spark(spark)) as db, pytest.warns(UserWarning, match="No module named 'duckdb'"):
         table = db.mapped("SELECT id AS pos FROM range(3)", doubled, pa.schema({"pos": pa.int64()}))
-        assert sorted(db.rows(f"SELECT pos FROM {table}")) == [(0,), (2,), (4,)]
+        assert sorted(db.run(f"SELECT pos FROM {table}")) == [(0,), (2,), (4,)]
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from flamematch.core.chunks import batched
 from flamematch.core.options import Options
 from flamematch.core.plan import MAX_MAGNITUDE, Plan
 from flamematch.core.protocols import Moments, NewMatches, Status
@@ -32,7 +33,6 @@ from flamematch.engines.bit.matches import MemoryMatches
 from flamematch.engines.bit.packing import PackedRows, pack_rows
 from flamematch.engines.bit.relation import ROWS_PER_BATCH
 from flamematch.engines.bit.small_pool import SmallPool
-from flamematch.engines.key_layout import KeyLayout
 from flamematch.errors import InputError
 
 if TYPE_CHECKING:  # it loads numba, which a small table may never need
@@ -51,7 +51,7 @@ class BitEngine:
     def __init__(self, data: Table, holdout: Table | None, options: Options) -> None:
         self._options = options
         self._scores: dict[str, np.ndarray] = {}
-        self._pool: Pool | SmallPool | None = None
+        self._groups_by_level: list[int] = []
         self._workers = Workers(options.threads)
         self.data = FrameSource(data, self._workers)
         self.holdout = None if holdout is None else FrameSource(holdout, self._workers)
@@ -59,15 +59,14 @@ class BitEngine:
             raise InputError(f"The bit engine takes at most {MAX_ROWS:,} rows. Use a database engine.")
 
     def prepare(self, plan: Plan, holdout_names: Mapping[Hashable, Hashable]) -> RowCounts:
-        layout = KeyLayout(plan.key_sizes())
-        names = {name: name for name in [*holdout_names, *(column.name for column in plan.carried.values())]}
-        self._rows = rows = pack_rows(self.data, names, plan, layout, self._workers)
+        names = {name: name for name in self.data.columns}
+        self._rows = rows = pack_rows(self.data, names, plan, self._workers)
         check_arms(*_count_arms(rows, rows.usable), "data")
         set_aside = self._draw_holdout(plan)
         self._training = rows
         self._is_training = set_aside
         if self.holdout is not None:
-            self._training = pack_rows(self.holdout, holdout_names, plan, layout, self._workers)
+            self._training = pack_rows(self.holdout, holdout_names, plan, self._workers)
             self._is_training = self._training.usable
             check_arms(*_count_arms(self._training, self._is_training), "holdout")
 
@@ -75,46 +74,39 @@ class BitEngine:
         self._status = np.full(len(eligible), Status.UNMATCHED, np.int8)
         self._status[set_aside] = Status.HOLDOUT
         self._status[~rows.usable] = Status.EXCLUDED
+        nobody = np.zeros_like(eligible)  # takes part until a search begins
+        self._pool: Pool | SmallPool = SmallPool(rows, nobody, replaces=False)
         held_out = int(np.count_nonzero(set_aside))
         excluded = int(np.count_nonzero(~rows.usable))
         return RowCounts(*_count_arms(rows, eligible), held_out, excluded)
 
     def begin(self, *, replaces: bool, is_nested: bool) -> None:
-        n_covariates = len(self._rows.plan.covariates)
-        self._begin(self._status == Status.UNMATCHED, is_nested, replaces, n_covariates**2 / 2)
-
-    def _begin(
-        self,
-        eligible: np.ndarray,
-        is_nested: bool,
-        replaces: bool,
-        n_passes: float,
-        strata: np.ndarray | None = None,
-    ) -> None:
-        """`n_passes` is about how often the search will group the rows."""
-        n_rows = len(eligible)
-        if is_worth_compiling(
-            math.inf if is_long(n_rows) else _SECONDS_TO_GROUP * (n_rows + 1_000) * n_passes
-        ):
+        rows = self._rows
+        strata = self._scores.get("stratum")
+        n_passes: float = len(rows.plan.covariates)  # about how often the search will group the rows
+        if strata is None:
+            eligible = self._status == Status.UNMATCHED
+            n_passes = n_passes**2 / 2
+        else:
+            eligible = strata >= 0
+        if _compiles(len(eligible), _SECONDS_TO_GROUP * (len(eligible) + 1_000) * n_passes):
             from flamematch.engines.bit.pool import Pool
 
-            self._pool = Pool(self._rows, eligible, is_nested, replaces, self._workers, strata)
+            self._pool = Pool(rows, eligible, is_nested, replaces, self._workers, strata)
         else:
-            self._pool = SmallPool(self._rows, eligible, replaces, strata)
+            self._pool = SmallPool(rows, eligible, replaces, strata)
 
     def _draw_holdout(self, plan: Plan) -> np.ndarray:
         rows = self._rows
         n = len(rows.usable)
         share = plan.holdout_share
-        workers = self._workers
         if share is None:
             return np.zeros(n, bool)
         if "cluster" in rows.carried:
             clusters = rows.carried["cluster"]
             cells = np.unique(2 * clusters[rows.usable] + rows.treated[rows.usable])
-            return rows.usable & np.isin(
-                clusters, held_out_clusters(*divmod(cells, 2), share, self._options.seed)
-            )
+            chosen = held_out_clusters(*divmod(cells, 2), share, self._options.seed)
+            return rows.usable & np.isin(clusters, chosen)
         drawn = self._draws
 
         def of_arm(arm: int) -> np.ndarray:
@@ -124,28 +116,25 @@ class BitEngine:
             arm_draws.partition(last)
             return in_arm & (drawn <= arm_draws[last])
 
-        control, treated = workers.map(of_arm, (0, 1), n)
+        control, treated = self._workers.map(of_arm, (0, 1), n)
         return control | treated
 
     @cached_property
     def _draws(self) -> np.ndarray:
         n = self.data.n_rows
-        workers = self._workers
-        ids = self._ids(self._rows.plan)
+        id_column = self._rows.plan.id_column
+        if id_column is None:
+            ids = np.arange(n, dtype=np.int64)
+        else:
+            given = self.data.used[id_column]
+            ids = given.to_numpy(np.int64, copy=True) if given.dtype.kind in "iuf" else number_objects(given)
         offsets = seed_offsets(self._options.seed)
-        return np.concatenate(
-            workers.map(lambda span: draws(ids[slice(*span)], *offsets), workers.spans(n, n), n)
-        )
-
-    def _ids(self, plan: Plan) -> np.ndarray:
-        if plan.id_column is None:
-            return np.arange(self.data.n_rows, dtype=np.int64)
-        ids = self.data.used[plan.id_column]
-        return ids.to_numpy(np.int64, copy=True) if ids.dtype.kind in "iuf" else number_objects(ids)
+        parts = self._workers.map_spans(lambda span: draws(ids[slice(*span)], *offsets), n, n)
+        return np.concatenate(parts)
 
     def holdout_moments(self, features: Sequence[np.ndarray]) -> tuple[Moments, Moments]:
         seconds = _SECONDS_TO_MULTIPLY * np.count_nonzero(self._is_training) * len(features) ** 2
-        if is_worth_compiling(math.inf if is_long(len(self._is_training)) else seconds):
+        if _compiles(len(self._is_training), seconds):
             from flamematch.engines.bit.gram import holdout_moments
 
             return holdout_moments(self._training, self._is_training, features, self._workers)
@@ -161,9 +150,8 @@ class BitEngine:
 
     def sample(self, rates: Sequence[float]) -> pd.DataFrame:
         rows = self._rows
-        return self._described(
-            np.flatnonzero(rows.usable & (self._draws < PRIME * np.take(rates, rows.treated)))
-        )
+        is_drawn = self._draws < PRIME * np.take(rates, rows.treated)
+        return self._described(np.flatnonzero(rows.usable & is_drawn))
 
     def stratify(self, known: pd.DataFrame, score: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[int, int]:
         rows = self._rows
@@ -176,13 +164,10 @@ class BitEngine:
 
         store(known)
         rest = np.flatnonzero(rows.usable & (self._scores["sample_row"] < 0))
-        batches = [rest[start : start + ROWS_PER_BATCH] for start in range(0, len(rest), ROWS_PER_BATCH)]
+        batches = batched(rest, ROWS_PER_BATCH)
         self._workers.map(lambda units: store(score(self._described(units))), batches, n)
-        strata = self._scores["stratum"]
-        self._begin(
-            strata >= 0, is_nested=True, replaces=True, n_passes=len(rows.plan.covariates), strata=strata
-        )
-        return _count_arms(rows, strata >= 0)
+        self.begin(replaces=True, is_nested=True)
+        return _count_arms(rows, self._scores["stratum"] >= 0)
 
     def _described(self, units: np.ndarray) -> pd.DataFrame:
         rows = replace(self._rows, keys=self._rows.keys[units])
@@ -199,12 +184,12 @@ class BitEngine:
         return numbers | dict(self._rows.carried)
 
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
-        assert self._pool is not None
         return self._pool.would_match(kept, candidates)
 
-    def match(self, step: Step, level: int) -> NewMatches:
-        assert self._pool is not None
-        return self._pool.match(step)
+    def match(self, step: Step) -> NewMatches:
+        new = self._pool.match(step)
+        self._groups_by_level.append(new.groups)
+        return new
 
     def finish(self) -> MemoryMatches:
         """With no search begun, every eligible unit is left unmatched."""
@@ -212,7 +197,7 @@ class BitEngine:
         self.close()
         rows = self._rows
         pool = self._pool
-        groups = np.full(self.data.n_rows, -1) if pool is None else pool.own_groups()
+        groups = pool.own_groups()
         is_unmatched = groups < 0
         columns = {
             "status": self._status * is_unmatched,  # `Status.MATCHED` is 0; `np.where` would be much slower
@@ -223,15 +208,22 @@ class BitEngine:
             **self._numbers,
             **self._scores,
         }
-        members = np.concatenate(pool.members, axis=1) if pool is not None and pool.members else None
-        n_groups = [0] if pool is None else pool.n_groups
-        used = self.data.used.copy(deep=False)
         return MemoryMatches(
-            used, columns, cache(rows.codes), n_groups, members, self.data.whole, self._options.threads
+            rows=self.data.used.copy(deep=False),
+            columns=columns,
+            codes=cache(rows.codes),
+            groups_by_level=self._groups_by_level or [0],
+            members=np.concatenate(pool.members, axis=1) if pool.members else None,
+            whole=self.data.whole,
+            threads=self._options.threads,
         )
 
     def close(self) -> None:
         self._workers.close()
+
+
+def _compiles(n_rows: int, seconds: float) -> bool:
+    return is_worth_compiling(math.inf if is_long(n_rows) else seconds)
 
 
 def _count_arms(rows: PackedRows, chosen: np.ndarray) -> tuple[int, int]:

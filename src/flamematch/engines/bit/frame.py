@@ -42,7 +42,7 @@ class FrameColumn:
             high = max(values, default=0)
             return ColumnSummary("number", sum(counts), len(values), whole, low, high)
         if self._kind in "iufMm":
-            ordered = self._ordered
+            ordered = self.ordered
             if len(ordered) == 0:
                 return ColumnSummary("number", 0, 0)
             is_date = self._kind == "M"
@@ -68,9 +68,6 @@ class FrameColumn:
         held = self._slots
         used = [slot for slot, count in enumerate(held.counts) if count and held.values[slot] is not None]
         return [held.values[slot] for slot in used], [held.counts[slot] for slot in used]
-
-    def order_statistics(self, ranks: np.ndarray) -> np.ndarray:
-        return self._ordered[ranks].astype(float)
 
     def numbers(self) -> np.ndarray:
         """A copy as floats, with NaN for missing. Dates, on their own clock, and durations are in seconds."""
@@ -107,7 +104,7 @@ class FrameColumn:
         return 2 * len(self.series.array[:_GLANCE].unique()) > _GLANCE
 
     @cached_property
-    def _ordered(self) -> np.ndarray:
+    def ordered(self) -> np.ndarray:
         if self._kind in "iu":  # ids past 2**53 would merge as floats
             return np.sort(self.series.dropna().to_numpy())
         numbers = self.numbers()
@@ -183,4 +180,4 @@ class FrameSource:
         return self[name].value_counts()
 
     def order_statistics(self, name: Hashable, ranks: np.ndarray) -> np.ndarray:
-        return self[name].order_statistics(ranks)
+        return self[name].ordered[ranks].astype(float)

@@ -1,11 +1,13 @@
 """Hashes keys, and deals them into partitions that fit in cache. A hash never decides that keys are equal."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from flamematch.core.compiling import kernel
-from flamematch.core.workers import Workers
+from flamematch.core.workers import Answer, Span, Workers
 
 _PARTITION_SIZE = 8_192
 _MAX_PARTITION_BITS = 9
@@ -19,10 +21,6 @@ class Partitions(NamedTuple):
     hashes: np.ndarray
     tags: np.ndarray  # twice the cell, plus its arm
     bounds: np.ndarray  # where each run starts, with a row for each span and a column for each partition
-
-    @property
-    def n_partitions(self) -> int:
-        return int(self.bounds.shape[1]) - 1
 
 
 class Hasher:
@@ -42,27 +40,27 @@ class Hasher:
         k.
         """
         n = len(keys)
-        hashes = self._hashes[: len(keys)]
+        hashes = self._hashes[:n]
 
-        def hash_span(span: tuple[int, int]) -> None:
+        def hash_span(span: Span) -> None:
             _hash(keys[slice(*span)], whole, byte_masks, self._factors, hashes[slice(*span)])
 
-        self._workers.map(hash_span, self._workers.spans(n, n), n)
+        self._workers.map_spans(hash_span, n, n)
         return hashes
 
-    def deal(self, hashes: np.ndarray, arms: np.ndarray, mask: np.uint64) -> Partitions:
+    def map_partitions(
+        self, work: Callable[..., Answer], hashes: np.ndarray, arms: np.ndarray, mask: np.uint64, each: int
+    ) -> list[Answer]:
         """Partition the cells, so that those whose hashes agree on `mask` come together.
 
-        The next call overwrites the answer.
+        Then call `work` with the `Partitions` and a span of them, for `each` spans a thread.
         """
         n = len(hashes)
         bits = min((n // _PARTITION_SIZE).bit_length(), _MAX_PARTITION_BITS)
-
-        def deal_span(span: tuple[int, int]) -> np.ndarray:
-            return _deal(hashes, arms, *span, mask, bits, self._dealt_hashes, self._dealt_tags)
-
-        bounds = self._workers.map(deal_span, self._workers.spans(n, n), n)
-        return Partitions(self._dealt_hashes, self._dealt_tags, np.array(bounds))
+        deal = partial(_deal, hashes, arms, mask, bits, self._dealt_hashes, self._dealt_tags)
+        bounds = self._workers.map_spans(deal, n, n)
+        parts = Partitions(self._dealt_hashes, self._dealt_tags, np.array(bounds))
+        return self._workers.map_spans(partial(work, parts), 1 << bits, n, each)
 
 
 @kernel
@@ -98,13 +96,13 @@ def _hash(
 def _deal(
     hashes: np.ndarray,
     arms: np.ndarray,
-    start: int,
-    stop: int,
     mask: np.uint64,
     bits: int,
     dealt_hashes: np.ndarray,
     dealt_tags: np.ndarray,
+    span: Span,
 ) -> np.ndarray:
+    start, stop = span
     shift = np.uint64(32 - bits)
     bounds = np.zeros((1 << bits) + 1, np.int64)
     cursors = np.zeros(1 << bits, np.uint64)

@@ -31,19 +31,19 @@ class PackedRows:
         word = self.keys[:, self.layout.words[j]]
         field = (word >> np.uint64(self.layout.shifts[j])).astype(code_dtype(n_codes))
         field &= n_codes - 1
-        return np.minimum(field, size - 1).astype(
-            code_dtype(size), copy=False
-        )  # undoes `keeps_missing_apart`
+        np.minimum(field, size - 1, out=field)  # undoes `keeps_missing_apart`
+        return field.astype(code_dtype(size), copy=False)
 
 
 def pack_rows(
-    source: FrameSource, names: Mapping[Hashable, Hashable], plan: Plan, layout: KeyLayout, workers: Workers
+    source: FrameSource, names: Mapping[Hashable, Hashable], plan: Plan, workers: Workers
 ) -> PackedRows:
     """Encode every row as a key, and mark the rows that can be used.
 
     `names` gives each planned column's name in this source. A holdout may lack the columns that are carried.
     """
     n = source.n_rows
+    layout = KeyLayout(plan.key_sizes())
     treated = source[names[plan.treatment.name]].recode(plan.treatment.lookup, -1, np.int8)
     outcome = (
         source[names[plan.outcome.name]].numbered(plan.outcome.lookup) if plan.has_outcome else np.zeros(n)

@@ -1,16 +1,17 @@
 """The units that can still match, held as cells: one key, one arm, and a count of unmatched units."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from flamematch.core.protocols import NewMatches
 from flamematch.core.record import Step
-from flamematch.core.workers import Workers
-from flamematch.engines.bit.hashing import Hasher, Partitions
-from flamematch.engines.bit.merging import IN_GROUP, Cells, find_leaders, resolve_merged, settle
+from flamematch.core.workers import Span, Workers
+from flamematch.engines.bit import merging
+from flamematch.engines.bit.hashing import Hasher
+from flamematch.engines.bit.merging import IN_GROUP, Cells, Links
 from flamematch.engines.bit.packing import PackedRows
-from flamematch.engines.bit.replacing import count_new, list_members, merge_cells, number_groups
 from flamematch.engines.bit.sweep import N_BYTES, KeyBits, sweep
 
 _ALL_BITS = ~np.uint64(0)
@@ -40,7 +41,7 @@ class Pool:
         self._replaces = replaces
         self._workers = workers
         rows = np.flatnonzero(eligible)
-        keys = _taken(packed.keys, rows, workers)
+        keys = packed.keys.take(rows, axis=0)
         arms = packed.treated[rows].view(np.uint8)
         if strata is not None:  # one more word of the key
             keys = np.column_stack([keys, strata[rows].astype(np.uint64)])
@@ -48,11 +49,10 @@ class Pool:
         self._row_groups = np.full(len(eligible), -1, np.int32)
         self._hasher = Hasher(len(rows), keys.shape[1], workers)
         self._leaders = np.empty(len(rows), np.int32)
-        self.n_groups: list[int] = []  # by level
         self._next_group = 0
         # With replacement, an array for each level. Its two rows are the group and the unit of each membership.
         self.members: list[np.ndarray] = []
-        self._unmerged: np.ndarray | None = None  # the latest level's marks
+        self._unmerged: Links | None = None  # those of the latest level
         if replaces:
             self._sizes = np.ones(len(rows), np.int32)  # by cell: its units, matched or not
             self._cell_of = np.arange(len(rows), dtype=np.uint32)  # by eligible row
@@ -60,98 +60,68 @@ class Pool:
         self._owners = np.zeros(64 * layout.n_words, np.int32)  # the covariate whose top bit this is
         tops = layout.shifts + layout.widths - 1
         self._owners[64 * layout.words + tops] = np.arange(len(tops))
-        self._tops = np.zeros(layout.n_words, np.uint64)
-        np.add.at(self._tops, layout.words, np.uint64(1) << tops.astype(np.uint64))
         self._simpson_index = np.array([covariate.simpson_index for covariate in packed.plan.covariates])
 
     def match(self, step: Step) -> NewMatches:
-        keys, arms, _, _ = cells = self._cells
-        n = len(arms)
+        keys, arms, _, _ = self._cells
         mask = self._layout.mask(step.kept)
-        workers = self._workers
         if keys.shape[1] > len(mask):
             mask = np.append(mask, _ALL_BITS << np.uint64(step.halvings))
         hashes = self._hasher.hash(keys, mask, np.empty((0, len(mask)), np.uint64))
-        parts = self._hasher.deal(hashes, arms, _ALL_BITS)
-        marks = np.zeros(n, np.uint8)
-        workers.map(
-            lambda span: find_leaders(
-                cells=cells,
-                mask=mask,
-                parts=parts,
-                part_span=span,
-                merges=self._merges and not self._replaces,
-                leaders=self._leaders,
-                marks=marks,
-                row_groups=self._row_groups,
-            ),
-            workers.spans(parts.n_partitions, n, each=4),
-            n,
-        )
-        new = self._group_and_keep(marks, step.least) if self._replaces else self._group_and_remove(marks)
-        self.n_groups.append(new.groups)
+        marks = np.zeros(len(arms), np.uint8)
+        links = Links(marks, self._leaders, self._row_groups)
+        merges_at_once = self._merges and not self._replaces
+        find_leaders = partial(merging.find_leaders, self._cells, mask, merges_at_once, links)
+        self._hasher.map_partitions(find_leaders, hashes, arms, _ALL_BITS, each=4)
+        new = self._group_and_keep(links, step.least) if self._replaces else self._group_and_remove(links)
         self._next_group += new.groups
         return new
 
-    def _group_and_remove(self, marks: np.ndarray) -> NewMatches:
+    def _group_and_remove(self, links: Links) -> NewMatches:
         cells = self._cells
-        leaders = self._leaders
-        n = len(marks)
         workers = self._workers
-        firsts = np.flatnonzero(marks == IN_GROUP)
-        if len(firsts) == 0 and not (self._merges and marks.any()):
+        n = len(links.marks)
+        firsts = np.flatnonzero(links.marks == IN_GROUP)
+        if len(firsts) == 0 and not (self._merges and links.marks.any()):
             return NewMatches(0, 0, 0)
-        leaders[firsts] = np.arange(self._next_group, self._next_group + len(firsts))
-        spans = workers.spans(n, n)
-        settled = workers.map(
-            lambda span: settle(cells, span, leaders=leaders, marks=marks, row_groups=self._row_groups),
-            spans,
-            n,
-        )
-        ends, treated, control = zip(*settled, strict=True)
-        runs = [(start, end) for (start, _), end in zip(spans, ends, strict=True)]
+        links.leaders[firsts] = np.arange(self._next_group, self._next_group + len(firsts))
+        settled = workers.map_spans(partial(merging.settle, cells, links), n, n)
+        runs, treated, control = zip(*settled, strict=True)
         self._cells = Cells(*workers.map(lambda array: _joined(array, runs), cells, n))
         return NewMatches(sum(treated), sum(control), len(firsts))
 
-    def _group_and_keep(self, marks: np.ndarray, least: int) -> NewMatches:
-        cells = self._cells
-        groups = np.empty(len(marks), np.int32)
-        n_groups, n_members = number_groups(
-            arms=cells.arms,
+    def _group_and_keep(self, links: Links, least: int) -> NewMatches:
+        groups = np.empty(len(links.marks), np.int32)
+        treated, control, n_groups, n_members = merging.number_groups(
+            cells=self._cells,
             sizes=self._sizes,
-            leaders=self._leaders,
-            marks=marks,
+            links=links,
             least=least,
             first_group=self._next_group,
             groups=groups,
         )
-        treated, control = count_new(cells, groups)
-        new = NewMatches(treated, control, n_groups)
         if n_groups:
             members = np.empty((2, n_members), np.int32)
-            self.members.append(members)
-            list_members(
-                rows=cells.rows,
+            merging.list_members(
+                cells=self._cells,
                 cell_of=self._cell_of,
                 groups=groups,
                 members=members,
                 row_groups=self._row_groups,
             )
-        self._unmerged = marks
+            self.members.append(members)
+        self._unmerged = links
         if self._merges:
             self._merge_latest()
-        return new
+        return NewMatches(treated, control, n_groups)
 
     def _merge_latest(self) -> None:
         """With replacement, merge the cells that agreed at the latest level."""
         cells = self._cells
-        marks = self._unmerged
-        self._unmerged = None
-        if marks is not None and marks.any():
-            end = merge_cells(
-                cells, sizes=self._sizes, leaders=self._leaders, marks=marks, cell_of=self._cell_of
-            )
+        if self._unmerged is not None and self._unmerged.marks.any():
+            end = merging.merge_cells(cells, self._sizes, self._unmerged, self._cell_of)
             self._cells = Cells(cells.keys[:end], cells.arms[:end], cells.unmatched[:end], cells.rows)
+        self._unmerged = None
 
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         self._merge_latest()  # in the hybrid too, no later set reaches outside this one
@@ -169,40 +139,25 @@ class Pool:
         np.add.at(byte_masks, (byte_of[chosen], layout.words[chosen]), layout.fields[chosen])
         mask = layout.mask(kept)
         signatures = self._hasher.hash(keys, mask - byte_masks.sum(axis=0), byte_masks)
-        highs = mask & self._tops
+        highs = mask & layout.top_mask
         bits = KeyBits(mask ^ highs, highs, self._owners, layout.words, layout.fields)
 
-        def sweep_half(parts: Partitions, first_byte: int) -> list[np.ndarray]:
-            return self._workers.map(
-                lambda span: sweep(parts, span, first_byte, keys, unmatched, bits, byte_of),
-                self._workers.spans(parts.n_partitions, len(signatures), each=8),
-                len(signatures),
-            )
+        def sweep_half(first_byte: int, other_half: np.uint64) -> list[np.ndarray]:
+            work = partial(sweep, first_byte, keys, unmatched, bits, byte_of)
+            return self._hasher.map_partitions(work, signatures, arms, other_half, each=8)
 
-        counts = sweep_half(self._hasher.deal(signatures, arms, ~_LOW_BYTES), 0)
+        counts = sweep_half(0, ~_LOW_BYTES)
         if len(chosen) > 1:
-            counts += sweep_half(self._hasher.deal(signatures, arms, _LOW_BYTES), N_BYTES // 2)
+            counts += sweep_half(N_BYTES // 2, _LOW_BYTES)
         return sum(counts[1:], counts[0])[chosen]
 
     def own_groups(self) -> np.ndarray:
         """For each row of the table the first group that held it, or -1."""
-        resolve_merged(self._row_groups)
+        merging.resolve_merged(self._row_groups)
         return self._row_groups
 
 
-def _taken(keys: np.ndarray, rows: np.ndarray, workers: Workers) -> np.ndarray:
-    """Return `keys[rows]`, copied on all the cores."""
-    taken = np.empty((len(rows), keys.shape[1]), keys.dtype)
-
-    def take_span(span: tuple[int, int]) -> None:
-        some = slice(*span)
-        keys.take(rows[some], axis=0, out=taken[some], mode="clip")  # the default mode would copy twice
-
-    workers.map(take_span, workers.spans(len(rows), len(rows)), len(rows))
-    return taken
-
-
-def _joined(array: np.ndarray, runs: Sequence[tuple[int, int]]) -> np.ndarray:
+def _joined(array: np.ndarray, runs: Sequence[Span]) -> np.ndarray:
     """Move the runs up against the first, in place."""
     end = runs[0][1]
     width = array.size // len(array)

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flamematch.core.chunks import batched
 from flamematch.core.protocols import Name
 from flamematch.core.terms import UNIT, Term
 from flamematch.core.workers import Workers
 from flamematch.engines.bit.evaluation import Column, Computed, Evaluator, Gathered
+from flamematch.engines.key_layout import bundled
 
 _MAX_JOINT_CELLS = 4_096  # so that their sums stay in cache
 ROWS_PER_BATCH = 20_000  # that a model is given at a time
@@ -84,7 +86,8 @@ class MemoryRelation:
         example = np.full(size, -1)  # a row of each cell
         sums = {term: np.zeros(size) for term in terms.values()}  # a term may come under several names
         evaluator = Evaluator(list(sums), self.column)
-        for rows in _blocks(self.n_rows):
+        for start in range(0, self.n_rows, _BLOCK):
+            rows = slice(start, min(start + _BLOCK, self.n_rows))
             places = cells[rows].astype(np.intp, copy=False)
             example[places] = np.arange(rows.start, rows.stop)
             for total, values in zip(sums.values(), evaluator.on(rows), strict=True):
@@ -101,19 +104,17 @@ class MemoryRelation:
         summed = [_zero_if_missing(next(values)) for _ in terms]
         flags = next(values).astype(np.int32)
         found = []
-        for sizes in _runs([size for _, size in keys], min(self.n_rows // 64, _MAX_JOINT_CELLS)):
+        max_cells = min(self.n_rows // 64, _MAX_JOINT_CELLS)
+        for bundle in bundled([size for _, size in keys], max_cells):
+            sizes = bundle.values()
             cells = flags.copy()
             for size in sizes:
                 cells *= size
                 cells += next(values).astype(np.int32)
             places = cells.astype(np.intp)
-            shape = (2, *sizes, len(terms))
             n_cells = 2 * math.prod(sizes)
-            joint = (
-                np.column_stack([np.bincount(places, term, n_cells) for term in summed])
-                .astype(float, copy=False)
-                .reshape(shape)
-            )
+            by_term = [np.bincount(places, term, n_cells) for term in summed]
+            joint = np.stack(by_term, axis=1, dtype=float).reshape(2, *sizes, len(terms))
             axes = set(range(1, len(sizes) + 1))
             found += [joint.sum(tuple(axes - {axis})).swapaxes(0, 1) for axis in sorted(axes)]
         return found
@@ -124,9 +125,7 @@ class MemoryRelation:
         yield pd.DataFrame(dict(zip(columns, values, strict=True)), self.labels, copy=False)
 
     def rows(self, columns: Mapping[str, Term], where: Term) -> pd.DataFrame:
-        (is_chosen,) = self._whole([where])
-        chosen = np.flatnonzero(is_chosen == 1)
-        values = (found[chosen] for found in self._whole(list(columns.values())))
+        values = self.having(where)._whole(list(columns.values()))
         return pd.DataFrame(dict(zip(columns, values, strict=True)), copy=False)
 
     def mapped(
@@ -137,9 +136,8 @@ class MemoryRelation:
         names: Sequence[str],
     ) -> "MemoryRelation":
         rows = self.rows(columns, where)
-        batches = [rows[start : start + ROWS_PER_BATCH] for start in range(0, len(rows), ROWS_PER_BATCH)]
         with closing(Workers(self.threads)) as workers:
-            parts = workers.map(function, batches, len(rows))
+            parts = workers.map(function, batched(rows, ROWS_PER_BATCH), len(rows))
         found = {name: np.concatenate([part[name] for part in parts]) for name in ("unit", *names)}
         return MemoryRelation(len(rows), found.__getitem__, keys=[UNIT], summed=names)
 
@@ -154,10 +152,6 @@ def _at(values: Column, rows: np.ndarray) -> np.ndarray:
     if isinstance(values, Gathered):
         return values.values.take(_at(values.places, rows))
     return values[:].take(rows)
-
-
-def _blocks(n_rows: int) -> list[slice]:
-    return [slice(start, min(start + _BLOCK, n_rows)) for start in range(0, n_rows, _BLOCK)]
 
 
 def _are_small_numbers(keys: Sequence[np.ndarray], n_rows: int) -> bool:
@@ -190,16 +184,6 @@ def _cells(keys: Sequence[np.ndarray], n_rows: int) -> tuple[np.ndarray, int]:
             distinct, cells = np.unique(cells, return_inverse=True)
             size = len(distinct)
     return cells, size
-
-
-def _runs(sizes: Sequence[int], most: int) -> list[list[int]]:
-    """The sizes in order, in runs of at most twelve whose product is within `most`, or alone."""
-    runs: list[list[int]] = []
-    for size in sizes:
-        if not runs or len(runs[-1]) == 12 or math.prod(runs[-1]) * size > most:
-            runs.append([])
-        runs[-1].append(size)
-    return runs
 
 
 def _zero_if_missing(values: np.ndarray) -> np.ndarray:

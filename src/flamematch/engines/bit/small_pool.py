@@ -21,10 +21,10 @@ class SmallPool:
         self._replaces = replaces
         self._rows = np.flatnonzero(eligible)  # those that can still join a group
         self._words = packed.keys[self._rows].T.copy()
-        self._arms = packed.treated[self._rows].astype(np.intp)
+        self._kinds = packed.treated[self._rows].astype(np.intp)  # the arm, plus 2 once the row is matched
         self._strata = strata
         self._row_groups = np.full(len(eligible), -1, np.int32)
-        self.n_groups: list[int] = []  # by level
+        self._next_group = 0
         # With replacement, an array for each level. Its two rows are the group and the unit of each membership.
         self.members: list[np.ndarray] = []
 
@@ -33,29 +33,30 @@ class SmallPool:
         if self._strata is not None:
             words.append(self._strata[self._rows] >> step.halvings)
         cells = _cells(words)
-        is_unmatched = self._row_groups[self._rows] < 0
-        is_group = (np.minimum(*self._sizes(cells)) >= step.least) & (np.bincount(cells, is_unmatched) > 0)
-        groups = (sum(self.n_groups) + np.cumsum(is_group) - 1)[cells]
-        is_member = is_group[cells]
-        is_new = is_member & is_unmatched
+        is_group, treated, control = self._find_groups(cells, step.least)
+        if treated + control == 0:
+            return NewMatches(0, 0, 0)
+        is_member = is_group.take(cells)
+        numbers = self._next_group + np.cumsum(is_group) - 1
+        groups = numbers.take(cells.compress(is_member))
+        rows = self._rows.compress(is_member)
+        n_groups = int(np.count_nonzero(is_group))
+        self._next_group += n_groups
 
-        self._row_groups[self._rows[is_new]] = groups[is_new]
-        self.n_groups.append(int(is_group.sum()))
-        control, treated = np.bincount(self._arms[is_new], minlength=2).tolist()
-        if not self._replaces:
-            self._rows, self._arms, self._words = (
-                self._rows[~is_new],
-                self._arms[~is_new],
-                self._words[:, ~is_new],
-            )
-        elif is_member.any():
-            self.members.append(np.array([groups[is_member], self._rows[is_member]], np.int32))
-        return NewMatches(treated, control, self.n_groups[-1])
+        is_new = self._row_groups.take(rows) < 0
+        self._row_groups[rows[is_new]] = groups[is_new]
+        if self._replaces:
+            self._kinds |= 2 * is_member
+            self.members.append(np.array([groups, rows], np.int32))
+        else:
+            self._rows = self._rows[~is_member]
+            self._kinds = self._kinds[~is_member]
+            self._words = self._words[:, ~is_member]
+        return NewMatches(treated, control, n_groups)
 
     def would_match(self, kept: Sequence[int], candidates: Sequence[int]) -> np.ndarray:
         layout = self._layout
         words = self._words & layout.mask(kept)[:, None]
-        is_unmatched = self._row_groups[self._rows] < 0
         by_other_words = {
             w: [_cells(np.delete(words, w, axis=0))] if len(words) > 1 else []
             for w in set(layout.words[list(candidates)].tolist())
@@ -64,17 +65,22 @@ class SmallPool:
         for j in candidates:
             w = layout.words[j]
             cells = _cells([words[w] & ~layout.fields[j], *by_other_words[w]])
-            has_both_arms = np.minimum(*self._sizes(cells)) > 0
-            counts.append(np.bincount(self._arms[has_both_arms[cells] & is_unmatched], minlength=2))
+            _, treated, control = self._find_groups(cells, 1)
+            counts.append((control, treated))
         return np.array(counts)
 
     def own_groups(self) -> np.ndarray:
         """For each row of the table the first group that held it, or -1."""
         return self._row_groups
 
-    def _sizes(self, cells: np.ndarray) -> np.ndarray:
-        """Return the number of controls in each cell, and then that of the treated."""
-        return np.bincount(2 * cells + self._arms, minlength=2 * (cells.max(initial=-1) + 1)).reshape(-1, 2).T
+    def _find_groups(self, cells: np.ndarray, least: int) -> tuple[np.ndarray, int, int]:
+        """Return whether each cell makes a group, and the treated and the controls that those would newly match."""
+        n_cells = cells.max(initial=0) + 1
+        sizes = np.bincount(self._kinds * n_cells + cells, minlength=4 * n_cells).reshape(4, n_cells)
+        control, treated, matched_control, matched_treated = sizes
+        smaller_arm = np.minimum(control + matched_control, treated + matched_treated)
+        is_group = (smaller_arm >= least) & (control + treated > 0)
+        return is_group, int(treated @ is_group), int(control @ is_group)
 
 
 def _cells(words: Iterable[np.ndarray]) -> np.ndarray:

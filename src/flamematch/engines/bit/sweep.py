@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flamematch.core.compiling import count_bits, helper, kernel, prefetch
+from flamematch.core.workers import Span
 from flamematch.engines.bit.hashing import Partitions
 
 N_BYTES = 8
@@ -184,13 +185,13 @@ def _mark_by_table(
 
 @kernel
 def sweep(
-    parts: Partitions,
-    part_span: tuple[int, int],
     first_byte: int,
     keys: np.ndarray,
     unmatched: np.ndarray,
     bits: KeyBits,
     byte_of: np.ndarray,
+    parts: Partitions,
+    part_span: Span,
 ) -> np.ndarray:
     """Count the new matches of the candidates in the four bytes from `first_byte`, over some partitions.
 

@@ -1,4 +1,4 @@
-"""Applies the plan in SQL: from the user's rows to one narrow table of packed keys, and the holdout split."""
+"""Applies the plan in SQL: from the user's rows to one narrow table of packed keys."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -9,13 +9,12 @@ import numpy as np
 
 from flamematch.core.plan import MAX_MAGNITUDE, Covariate, Plan
 from flamematch.core.terms import DESIGN
-from flamematch.encoding.split import PRIME, held_out_clusters, holdout_size, number_objects, seed_offsets
+from flamematch.encoding.split import PRIME, number_objects, seed_offsets
 from flamematch.engines.key_layout import KeyLayout
 from flamematch.engines.sql.database import Database
-from flamematch.engines.sql.queries import Lookups, code_in_key, key_columns
+from flamematch.engines.sql.queries import Lookups, aliased, numbered
 from flamematch.engines.sql.source import SqlSource
 
-_BUCKET_SHIFT = 21  # the draws fall into 1,024 buckets
 _USABLE_IF = {"sampling_weight": "sampling_weight > 0", "uptake": "uptake IS NOT NULL"}
 
 
@@ -31,11 +30,18 @@ class Units:
 
     @property
     def eligible(self) -> str:
-        return f"usable AND NOT ({self.held_out})"
+        """A condition on the rows that a search may match."""
+        return "stratum >= 0" if self.scores else f"usable AND NOT ({self.held_out})"
 
     @cached_property
-    def codes(self) -> list[str]:
-        return [code_in_key(self.layout, j, c.size) for j, c in enumerate(self.plan.covariates)]
+    def codes(self) -> dict[str, str]:
+        """The SQL of each xj, without the raise that `Plan.keeps_missing_apart` may have given it."""
+        layout = self.layout
+        codes = {}
+        for j, covariate in enumerate(self.plan.covariates):
+            field = f"(k{layout.words[j]} >> {layout.shifts[j]}) & {(1 << int(layout.widths[j])) - 1}"
+            codes[f"x{j}"] = f"least({field}, {covariate.size - 1})"
+        return codes
 
 
 class Coder:
@@ -52,10 +58,7 @@ class Coder:
         self._lookups = Lookups(source.db)
 
     def holdout_table(self) -> str:
-        table = self._db.create("holdout", self._packed({}))
-        self._db.drop(*self._lookups.tables)
-        self._source.check_unchanged()
-        return table
+        return self._create("holdout", self._packed({}))
 
     def data_table(self, seed: int) -> str:
         """Build the table of units, and return its name.
@@ -77,10 +80,10 @@ class Coder:
         if plan.id_column is not None:
             extras["id_number"] = self._id_number(plan.id_column)
         query = self._packed(extras)
-        spent = self._lookups.tables
         if "id" in extras:
-            spent.append(db.create_numbered("numbered", query, "id", "pos"))
-            query = f"SELECT * FROM {spent[-1]}"
+            in_order = db.create_numbered("numbered", query, "id", "pos")
+            self._lookups.tables.append(in_order)  # to be dropped with them
+            query = f"SELECT * FROM {in_order}"
         kept = [
             "t",
             "y",
@@ -90,9 +93,12 @@ class Coder:
             "CAST(draw AS INTEGER) AS draw",
         ]
         query = _with_draw(db, query, "pos" if plan.id_column is None else "id_number", seed)
-        table = db.create("units", f"SELECT {', '.join(kept)} FROM ({query}) AS drawn")
-        db.drop(*spent)
-        source.check_unchanged()
+        return self._create("units", f"SELECT {', '.join(kept)} FROM ({query}) AS drawn")
+
+    def _create(self, purpose: str, query: str) -> str:
+        table = self._db.create(purpose, query)
+        self._db.drop(*self._lookups.tables)
+        self._source.check_unchanged()
         return table
 
     def _packed(self, extras: Mapping[str, str]) -> str:
@@ -123,9 +129,9 @@ class Coder:
             elif plan.missing == "drop" and covariate.missing_code is not None:
                 usable.append(f"x{j} <> {covariate.missing_code}")
             words[layout.words[j]].append(f"({code} << {layout.shifts[j]})")
-        keys = [f"{' | '.join(word)} AS {key}" for word, key in zip(words, key_columns(layout), strict=True)]
-        outer = ", ".join(["t", "y", f"{' AND '.join(usable)} AS usable", *keys, *extras])
-        inner = ",\n  ".join(f"{sql} AS {name}" for name, sql in (coded | dict(extras)).items())
+        keys = numbered("k", map(" | ".join, words))
+        outer = ", ".join(["t", "y", f"{' AND '.join(usable)} AS usable", aliased(keys), *extras])
+        inner = aliased(coded | extras)
         return f"SELECT {outer}\nFROM (SELECT {inner}\nFROM {self._source.relation}{self._lookups.joins}) AS coded"
 
     def _numbered(self, name: Hashable, lookup: Mapping[Any, float] | None) -> str:
@@ -192,39 +198,5 @@ def _fifth_power(x: str) -> str:
     return f"({square} * {square} % {PRIME} * {x} % {PRIME})"
 
 
-def count_arms(db: Database, table: str, condition: str) -> tuple[int, int]:
-    """Return the numbers of treated and of control rows that meet the condition."""
-    return db.rows(
-        f"SELECT count(CASE WHEN t = 1 THEN 1 END), count(CASE WHEN t = 0 THEN 1 END) FROM {table} WHERE {condition}"
-    )[0]
-
-
-def with_held_clusters(db: Database, units: str, share: float, seed: int) -> str:
-    """A table in place of `units`, whose column `held` is 1 in the clusters that are held out."""
-    cells = np.array(db.rows(f"SELECT DISTINCT cluster, t FROM {units} WHERE usable"), np.int64)
-    lookups = Lookups(db)
-    chosen = held_out_clusters(cells[:, 0], cells[:, 1], share, seed)
-    held = lookups.translate("cluster", dict.fromkeys(chosen.tolist(), 1), 0)
-    table = db.create("units", f"SELECT u.*, {held} AS held FROM {units} AS u{lookups.joins}")
-    db.drop(units, *lookups.tables)
-    return table
-
-
-def holdout_condition(db: Database, units: str, share: float) -> str:
-    """Return SQL that is true of the usable rows that are held out.
-
-    The last draw of each arm is found from counts by bucket, without sorting the table.
-    """
-    bucket = f"draw >> {_BUCKET_SHIFT}"
-    counts = sorted(db.rows(f"SELECT t, {bucket}, count(*) FROM {units} WHERE usable GROUP BY 1, 2"))
-    lasts = []
-    for arm, word in enumerate(("control", "treated")):
-        buckets = [(number, count) for t, number, count in counts if t == arm]
-        place = holdout_size(sum(count for _, count in buckets), share, word) - 1
-        while place >= buckets[0][1]:
-            place -= buckets.pop(0)[1]
-        chosen = f"usable AND t = {arm} AND ({bucket}) = {buckets[0][0]}"
-        lasts.append(
-            db.rows(f"SELECT draw FROM {units} WHERE {chosen} ORDER BY draw LIMIT 1 OFFSET {place}")[0][0]
-        )
-    return f"draw <= CASE t WHEN 0 THEN {lasts[0]} ELSE {lasts[1]} END"
+def key_columns(layout: KeyLayout) -> list[str]:
+    return [f"k{word}" for word in range(layout.n_words)]

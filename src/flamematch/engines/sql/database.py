@@ -79,17 +79,21 @@ class Database(ABC):
         """A new temporary table of whole numbers, floats and text."""
 
     @abstractmethod
-    def rows(self, query: str) -> list[tuple[Any, ...]]: ...
+    def run(self, statement: str) -> list[tuple[Any, ...]]:
+        """Run a statement, and return its rows if it has any."""
 
     @abstractmethod
     def frame(self, query: str) -> pd.DataFrame: ...
 
     @abstractmethod
-    def _execute(self, statement: str) -> None: ...
-
-    @abstractmethod
     def digest(self, expressions: Sequence[str]) -> str:
         """A number of at most 32 bits that stands for these values, so that its sum is a checksum of the rows."""
+
+    def value(self, query: str) -> Any:
+        return self.run(query)[0][0]
+
+    def count(self, relation: str) -> int:
+        return self.value(f"SELECT count(*) FROM {relation}")
 
     def open_table(self, parts: Sequence[str]) -> StoredTable | None:
         """As `find_table`, for a table whose rows are to be read. They are those that the user's session sees."""
@@ -116,7 +120,7 @@ class Database(ABC):
 
     def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
         """Create a lasting table, and fail if there is one of that name."""
-        self._execute(f"CREATE TABLE {self.qualified(parts)} AS {self._renamed(query, names)}")
+        self.run(f"CREATE TABLE {self.qualified(parts)} AS {self._renamed(query, names)}")
 
     def _renamed(self, query: str, names: Sequence[str]) -> str:
         return f"SELECT * FROM ({query}) AS result ({', '.join(map(self.quote, names))})"
@@ -124,7 +128,7 @@ class Database(ABC):
     def create(self, purpose: str, query: str) -> str:
         """A new temporary table that holds the query's rows."""
         table = self._new_name(purpose)
-        self._execute(f"CREATE TEMPORARY TABLE {table} AS\n{query}")
+        self.run(f"CREATE TEMPORARY TABLE {table} AS\n{query}")
         return table
 
     def create_numbered(self, purpose: str, query: str, order: str, column: str) -> str:
@@ -143,12 +147,12 @@ class Database(ABC):
         empty = self.upload(schema.empty_table())
         table = self.create("mapped", f"SELECT * FROM {empty}")
         self.drop(empty)
-        start, last = self.rows(f"SELECT coalesce(min(pos), 1), coalesce(max(pos), 0) FROM {rows}")[0]
+        start, last = self.run(f"SELECT coalesce(min(pos), 1), coalesce(max(pos), 0) FROM {rows}")[0]
         while start <= last:
             batch = self.frame(f"SELECT * FROM {rows} WHERE pos >= {start} AND pos < {start + size}")
             start += size
             if batch.empty:  # only now, since this search reads all the rows that remain
-                start = self.rows(f"SELECT min(pos) FROM {rows} WHERE pos >= {start}")[0][0]
+                start = self.value(f"SELECT min(pos) FROM {rows} WHERE pos >= {start}")
                 continue
             part = self.upload(pa.Table.from_pandas(function(batch), schema, preserve_index=False))
             self.append(table, f"SELECT * FROM {part}")
@@ -156,7 +160,7 @@ class Database(ABC):
         return table
 
     def append(self, table: str, query: str) -> None:
-        self._execute(f"INSERT INTO {table}\n{query}")
+        self.run(f"INSERT INTO {table}\n{query}")
 
     def without(self, table: str, gone: str) -> str:
         """A table in place of the first, less the rows whose `pos` is in the second."""

@@ -1,6 +1,6 @@
 """One column of the user's table as SQL sees it: whole numbers, floats or text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 from decimal import Decimal
@@ -11,7 +11,7 @@ import pandas as pd
 from flamematch.core.source import Kind
 from flamematch.engines.sql.database import Database, Family, StoredColumn
 
-_EPOCH = datetime(1970, 1, 1)
+EPOCH = datetime(1970, 1, 1)
 
 
 def _unchanged(stored: Any) -> Any:
@@ -34,6 +34,16 @@ class Field:
         number = db.as_double(self.sql)
         return number if self.per_unit == 1 else f"({number} / {self.per_unit})"
 
+    def is_among(self, db: Database, values: Collection[Any]) -> str:
+        listed = ", ".join(map(db.constant, values))
+        return f"({self.number(db) if self.kind == 'number' else self.sql} IN ({listed}))"
+
+    def without(self, db: Database, values: Collection[Any]) -> "Field":
+        """The field in which these values are missing."""
+        if not values:
+            return self
+        return replace(self, sql=f"CASE WHEN NOT {self.is_among(db, values)} THEN {self.sql} END")
+
 
 def plain_field(family: Family, sql: str) -> Field:
     """A column that already holds its dates and durations as microseconds, and its booleans as 0 and 1."""
@@ -45,7 +55,7 @@ def plain_field(family: Family, sql: str) -> Field:
         case "boolean":
             return Field("category", "integer", sql, bool)
         case "date":
-            return Field("date", "integer", sql, lambda ticks: _EPOCH + timedelta(microseconds=ticks), 10**6)
+            return Field("date", "integer", sql, lambda ticks: EPOCH + timedelta(microseconds=ticks), 10**6)
         case "duration":
             return Field("number", "integer", sql, lambda ticks: timedelta(microseconds=ticks), 10**6)
     return Field("unusable" if family == "nested" else "category", "text", sql)

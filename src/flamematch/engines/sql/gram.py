@@ -4,44 +4,36 @@ Covariates are bundled, and each joint value of a bundle is a cell. The rows are
 bundles, which is far less work than once for each pair of covariates; the counts are then spread over features.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
 from flamematch.core.protocols import Moments
+from flamematch.engines.key_layout import bundled
 from flamematch.engines.sql.database import Database
-from flamematch.engines.sql.queries import Lookups
+from flamematch.engines.sql.queries import Lookups, aliased, numbered
 
 # Bounds on the number of cells in a bundle.
 _MIN_CELLS = 32
 _MAX_CELLS = 512
 
 
-@dataclass
-class _Bundle:
-    first_cell: int
-    n_cells: int = 1
-    strides: dict[int, int] = field(default_factory=dict)  # of each covariate in it
-
-
 def holdout_moments(
     db: Database, holdout: str, codes: Sequence[str], features: Sequence[np.ndarray]
 ) -> tuple[Moments, Moments]:
     """`holdout` is a relation with t and y, on which `codes` are evaluated."""
-    arms = sorted(db.rows(f"SELECT t, count(*), min(y) FROM {holdout} GROUP BY t"))
+    arms = sorted(db.run(f"SELECT t, count(*), min(y) FROM {holdout} GROUP BY t"))
     # A pair of bundles should have fewer cells than rows, or counting would not shrink it.
     max_cells = int(np.clip((arms[0][1] + arms[1][1]) ** 0.5 / 2, _MIN_CELLS, _MAX_CELLS))
-    bundles = _bundle(features, max_cells)
     lookups = Lookups(db)
-    columns = [f"{_cell(bundle, codes, features, lookups)} AS b{i}" for i, bundle in enumerate(bundles)]
+    bundles, features_of_cells = _bundle(codes, features, max_cells, lookups)
     # Less each arm's least outcome, so that a constant leaves exact zeros and a huge offset does no harm.
     shifted = f"y - CASE t WHEN 0 THEN {db.bind(arms[0][2])} ELSE {db.bind(arms[1][2])} END"
-    cells = db.create(
-        "cells", f"SELECT t, {shifted} AS y, {', '.join(columns)} FROM {holdout}{lookups.joins}"
-    )
-    parts = db.upload(_features_of_cells(bundles, features))
+    columns = aliased({"y": shifted} | numbered("b", bundles))
+    cells = db.create("cells", f"SELECT t, {columns} FROM {holdout}{lookups.joins}")
+    parts = db.upload(features_of_cells)
 
     n_features = int(features[-1].max()) + 1
     pair_counts = np.zeros((2, n_features, n_features))
@@ -49,9 +41,9 @@ def holdout_moments(
     pairs = db.frame(_pair_counts(db, cells, parts, len(bundles)))
     pair_counts[pairs["t"], pairs["f"], pairs["g"]] = pairs["n"]
     pair_counts[pairs["t"], pairs["g"], pairs["f"]] = pairs["n"]
-    for arm, feature, total in db.rows(_outcome_sums(db, cells, parts, len(bundles))):
+    for arm, feature, total in db.run(_outcome_sums(db, cells, parts, len(bundles))):
         sums[arm, feature] = total
-    spreads = sorted(db.rows(f"SELECT t, count(*), avg(y), var_pop(y) FROM {cells} GROUP BY t"))
+    spreads = sorted(db.run(f"SELECT t, count(*), avg(y), var_pop(y) FROM {cells} GROUP BY t"))
     db.drop(cells, parts, *lookups.tables)
     control, treated = (
         Moments(n, pair_counts[t], sums[t] - mean * pair_counts[t].diagonal(), n * variance)
@@ -60,43 +52,36 @@ def holdout_moments(
     return control, treated
 
 
-def _size(by_code: np.ndarray) -> int:
-    return int(by_code.max() - by_code.min()) + 1
+def _place(code: str, by_code: np.ndarray, lookups: Lookups) -> str:
+    """SQL for the place of a row's feature among those of one covariate. Pooled codes share the last."""
+    local = by_code - by_code.min()
+    if np.array_equal(local, np.arange(len(local))):
+        return code
+    pool = int(local.max())
+    unpooled = {value: place for value, place in enumerate(local.tolist()) if place != pool}
+    return lookups.translate(code, unpooled, pool)
 
 
-def _bundle(features: Sequence[np.ndarray], max_cells: int) -> list[_Bundle]:
-    bundles = [_Bundle(0)]
-    for j, size in enumerate(map(_size, features)):
-        if bundles[-1].strides and bundles[-1].n_cells * size > max_cells:
-            bundles.append(_Bundle(bundles[-1].first_cell + bundles[-1].n_cells))
-        bundles[-1].strides[j] = bundles[-1].n_cells
-        bundles[-1].n_cells *= size
-    return bundles
-
-
-def _cell(bundle: _Bundle, codes: Sequence[str], features: Sequence[np.ndarray], lookups: Lookups) -> str:
-    terms = [str(bundle.first_cell)]
-    for j, stride in bundle.strides.items():
-        local = features[j] - features[j].min()
-        sql = codes[j]
-        if not np.array_equal(local, np.arange(len(local))):
-            pool = int(local.max())
-            sql = lookups.translate(
-                sql, {code: f for code, f in enumerate(local.tolist()) if f != pool}, pool
-            )
-        terms.append(f"{sql} * {stride}")
-    return f"CAST({' + '.join(terms)} AS INTEGER)"
-
-
-def _features_of_cells(bundles: Sequence[_Bundle], features: Sequence[np.ndarray]) -> pa.Table:
+def _bundle(
+    codes: Sequence[str], features: Sequence[np.ndarray], max_cells: int, lookups: Lookups
+) -> tuple[list[str], pa.Table]:
+    """Return the SQL of a row's cell in each bundle, and a table of the features that each cell has."""
+    expressions = []
     cells = []
     found = []
-    for bundle in bundles:
-        local = np.arange(bundle.n_cells, dtype=np.int32)
-        for j, stride in bundle.strides.items():
-            cells.append(bundle.first_cell + local)
-            found.append(int(features[j].min()) + local // stride % _size(features[j]))
-    return pa.table({"cell": np.concatenate(cells), "feature": np.concatenate(found)})
+    first_cell = 0
+    for sizes in bundled([int(np.ptp(by_code)) + 1 for by_code in features], max_cells):
+        local = np.arange(math.prod(sizes.values()), dtype=np.int32)
+        terms = [str(first_cell)]
+        stride = 1
+        for j, size in sizes.items():
+            terms.append(f"{_place(codes[j], features[j], lookups)} * {stride}")
+            cells.append(first_cell + local)
+            found.append(int(features[j].min()) + local // stride % size)
+            stride *= size
+        expressions.append(f"CAST({' + '.join(terms)} AS INTEGER)")
+        first_cell += len(local)
+    return expressions, pa.table({"cell": np.concatenate(cells), "feature": np.concatenate(found)})
 
 
 def _each_bundle(db: Database, bundles: range) -> str:

@@ -11,12 +11,9 @@ import numpy as np
 
 from flamematch.core.protocols import NewMatches
 from flamematch.core.record import Step
-from flamematch.engines.sql.coding import Units
+from flamematch.engines.sql.coding import Units, key_columns
 from flamematch.engines.sql.database import Database
-from flamematch.engines.sql.queries import key_columns
 from flamematch.engines.sql.sweep import Sweep
-
-_NONE = NewMatches(0, 0, 0)
 
 
 class Pool:
@@ -28,19 +25,15 @@ class Pool:
         self._n_rows = n_rows
         self._replaces = replaces
         self._sweep = Sweep(db, units)
-        self._n_groups = 0
-        self._matching_nobody: set[frozenset[int]] = (
-            set()
-        )  # sets on which the latest sweep found that nobody matches
+        self._level = -1
+        self._matching_nobody: set[frozenset[int]] = set()  # as the latest sweep found
         self._has_strata = bool(units.scores)
         columns = ["pos", "t", *key_columns(units.layout)]
         if self._has_strata:
             columns.append("stratum")
         self._columns = ", ".join(columns)
-        eligible = "stratum >= 0" if self._has_strata else units.eligible
-        self._unmatched = db.create(
-            "unmatched", f"SELECT {self._columns} FROM {units.table} WHERE {eligible}"
-        )
+        eligible = f"SELECT {self._columns} FROM {units.table} WHERE {units.eligible}"
+        self._unmatched = db.create("unmatched", eligible)
         self._matched = db.create("matched", f"SELECT * FROM {self._unmatched} WHERE false")
         self._members = db.create(
             "members", f"SELECT 0 AS level, pos AS head, pos, t, 0 AS own FROM {self._unmatched} WHERE false"
@@ -56,16 +49,16 @@ class Pool:
         self._matching_nobody = {frozenset(kept) - {j} for j in candidates if not counts[j].any()}
         return counts[list(candidates)]
 
-    def match(self, step: Step, level: int) -> NewMatches:
+    def match(self, step: Step) -> NewMatches:
+        self._level += 1
         if frozenset(step.kept) in self._matching_nobody:
-            return _NONE
+            return NewMatches(0, 0, 0)
         db = self._db
         found = db.create("found", self._matching_statement(step))
         by_arm = ", ".join(f"count(CASE WHEN t = {t} AND own = 1 THEN 1 END)" for t in (1, 0))
-        new = NewMatches(*db.rows(f"SELECT {by_arm}, count(CASE WHEN pos = head THEN 1 END) FROM {found}")[0])
-        self._n_groups += new.groups
+        new = NewMatches(*db.run(f"SELECT {by_arm}, count(CASE WHEN pos = head THEN 1 END) FROM {found}")[0])
         if new.groups:
-            db.append(self._members, f"SELECT {level} AS level, head, pos, t, own FROM {found}")
+            db.append(self._members, f"SELECT {self._level} AS level, head, pos, t, own FROM {found}")
             if self._replaces:
                 db.append(self._matched, f"SELECT {self._columns} FROM {found} WHERE own = 1")
             else:
@@ -93,10 +86,10 @@ tempgroups AS (
 SELECT head, s.* FROM s JOIN tempgroups AS q
   ON {" AND ".join(f"q.a{k} = (s.{k} & {mask})" for k, mask in masks.items())}"""
 
-    def finish(self) -> tuple[str, int]:
-        """The table of members, whose `head` is the group's first, and the number of groups. Other tables go."""
+    def finish(self) -> str:
+        """The table of members, whose `head` is the group's first. Other tables go."""
         self._db.drop(self._unmatched, self._matched)
-        return self._members, self._n_groups
+        return self._members
 
 
 def _meeting_other_arm(db: Database, rows: str, keys: Sequence[str]) -> str:

@@ -1,22 +1,36 @@
 """Pieces of SQL that several steps share."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import pyarrow as pa
 
-from flamematch.engines.key_layout import KeyLayout
+from flamematch.core.chunks import batched
 from flamematch.engines.sql.database import Database
 
-T = TypeVar("T")
-
-WORD_BITS = 63  # a BIGINT has a sign
+_CELLS_PER_CHUNK = 1 << 23
 _COLUMNS_PER_SCAN = 16
 _MAX_BRANCHES = 24  # of a CASE; a longer lookup is a join
 
 
-def batched(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
-    return (items[start : start + size] for start in range(0, len(items), size))
+def aliased(expressions: Mapping[str, str]) -> str:
+    """A select list, from the SQL of each name."""
+    return ",\n  ".join(f"{sql} AS {name}" for name, sql in expressions.items())
+
+
+def numbered(prefix: str, expressions: Iterable[str]) -> dict[str, str]:
+    """Name the expressions by the prefix and their positions."""
+    return {f"{prefix}{i}": sql for i, sql in enumerate(expressions)}
+
+
+def pages(n_rows: int, n_columns: int) -> list[range]:
+    size = max(_CELLS_PER_CHUNK // n_columns, 1)
+    return batched(range(n_rows), size) or [range(0)]
+
+
+def paged(position: str, page: range) -> str:
+    """The clauses that pick one page of rows, in order."""
+    return f"WHERE {position} BETWEEN {page.start} AND {page.stop - 1} ORDER BY {position}"
 
 
 def grouped_by_each(
@@ -31,11 +45,11 @@ def grouped_by_each(
     found: list[list[tuple[Any, ...]]] = []
     shares_scans = not db.scans_single_columns or n_rows <= db.cheap_rows
     for some in batched(expressions, _COLUMNS_PER_SCAN if shares_scans else 1):
-        names = [f"g{i}" for i in range(len(some))]
-        inner = ", ".join([*(f"{sql} AS g{i}" for i, sql in enumerate(some)), *reading])
-        rows = db.rows(
-            f"SELECT {', '.join(names)}, {totals} FROM (SELECT {inner} FROM {relation}) AS q "
-            f"GROUP BY GROUPING SETS ({', '.join(f'({name})' for name in names)})"
+        keys = numbered("g", some)
+        inner = ", ".join([aliased(keys), *reading])
+        rows = db.run(
+            f"SELECT {', '.join(keys)}, {totals} FROM (SELECT {inner} FROM {relation}) AS q "
+            f"GROUP BY GROUPING SETS ({', '.join(f'({key})' for key in keys)})"
         )
         found += [
             [(row[i], *row[len(some) :]) for row in rows if row[i] is not None] for i in range(len(some))
@@ -91,14 +105,3 @@ def _runs(mapping: Mapping[Any, Any]) -> list[tuple[int, int, int]] | None:
         low = runs.pop()[0] if runs and runs[-1][1:] == (key - 1, value - key) else key
         runs.append((low, key, value - key))
     return runs
-
-
-def key_columns(layout: KeyLayout) -> list[str]:
-    return [f"k{word}" for word in range(layout.n_words)]
-
-
-def code_in_key(layout: KeyLayout, j: int, size: int) -> str:
-    """Covariate j's code, without the raise that `Plan.keeps_missing_apart` may have given it."""
-    return (
-        f"least((k{layout.words[j]} >> {layout.shifts[j]}) & {(1 << int(layout.widths[j])) - 1}, {size - 1})"
-    )

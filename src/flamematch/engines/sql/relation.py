@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from flamematch.core.chunks import batched
 from flamematch.core.protocols import Name
 from flamematch.core.terms import UNIT, Term
 from flamematch.engines.sql.database import Database
-from flamematch.engines.sql.queries import Lookups, batched, grouped_by_each
+from flamematch.engines.sql.queries import Lookups, aliased, grouped_by_each, numbered, paged, pages
 
-_CELLS_PER_CHUNK = 1 << 23
 _SUMS_PER_SCAN = 1_000  # PostgreSQL allows 1,664 in a select list
 _TEMPLATES = {
     "+": "({0} + {1})",
@@ -32,11 +32,6 @@ _TEMPLATES = {
 }
 
 
-def pages(n_rows: int, n_columns: int) -> list[range]:
-    size = max(_CELLS_PER_CHUNK // n_columns, 1)
-    return [range(start, min(start + size, n_rows)) for start in range(0, n_rows, size)] or [range(0)]
-
-
 @dataclass(frozen=True)
 class SqlRelation:
     db: Database
@@ -51,7 +46,7 @@ class SqlRelation:
         names = [key.detail for key in keys]
         tag = self.db.new_tag()
         aliases = {name: f"{tag}_{i}" for i, name in enumerate([*names, *terms])}  # unique in any join
-        with self._summing(terms.values(), keys, aliases.values()) as query:
+        with self._summing(terms.values(), keys, f"{tag}_") as query:
             return SqlRelation(self.db, self.db.create("sums", query), aliases, self.n_rows, keys=names)
 
     def join(self, sums: Any) -> "SqlRelation":
@@ -74,26 +69,25 @@ class SqlRelation:
     def totals(self, terms: Mapping[Name, Term], by: Mapping[str, Term]) -> pd.DataFrame:
         found: dict[Any, np.ndarray] = {}
         for some in batched(list(terms), _SUMS_PER_SCAN):
-            aliases = [f"f{i}" for i in range(len(by) + len(some))]
-            with self._summing([terms[name] for name in some], list(by.values()), aliases) as query:
-                order = f" ORDER BY {', '.join(aliases[: len(by)])}" if by else ""
+            with self._summing([terms[name] for name in some], list(by.values()), "f") as query:
+                order = f" ORDER BY {', '.join(f'f{i}' for i in range(len(by)))}" if by else ""
                 frame = self.db.frame(query + order)
             for i, name in enumerate([*by, *some]):
-                found[name] = frame[aliases[i]].to_numpy(np.int64 if i < len(by) else float)
+                found[name] = frame[f"f{i}"].to_numpy(np.int64 if i < len(by) else float)
         return pd.DataFrame(found)
 
     def totals_by_each(
         self, terms: Sequence[Term], keys: Sequence[tuple[Term, int]], flag: Term
     ) -> list[np.ndarray]:
         db = self.db
-        names = [f"f{i}" for i in range(len(terms))]
         with self.compiled(terms) as (summed, source):  # joined once, and then scanned for each key
-            table = db.create("terms", f"SELECT *, {aliased(map(db.as_double, summed), names)} FROM {source}")
+            stored = numbered("f", map(db.as_double, summed))
+            table = db.create("terms", f"SELECT *, {aliased(stored)} FROM {source}")
         try:
             cells = ((key * 2 + flag).whole() for key, _ in keys)
             with replace(self, source=table).compiled(cells) as (each, source):
-                sums = ", ".join(f"coalesce(sum({name}), 0)" for name in names)
-                counted = grouped_by_each(db, source, self.n_rows, each, sums, names)
+                sums = ", ".join(f"coalesce(sum({name}), 0)" for name in stored)
+                counted = grouped_by_each(db, source, self.n_rows, each, sums, list(stored))
         finally:
             db.drop(table)
         found = [np.zeros((2 * size, len(terms))) for _, size in keys]
@@ -106,16 +100,14 @@ class SqlRelation:
         order = [self.columns[name] for name in self.order]
         if len(order) > 1:
             listing = db.create_numbered("listing", f"SELECT * FROM {self.source}", ", ".join(order), "place")
-            n_rows = db.rows(f"SELECT count(*) FROM {listing}")[0][0]
+            n_rows = db.count(listing)
             yield from SqlRelation(db, listing, {**self.columns, "": "place"}, n_rows, ("",)).chunks(columns)
             db.drop(listing)
             return
         for page in pages(self.n_rows, len(columns)):
             with self.compiled(columns.values()) as (listed, source):
-                frame = db.frame(
-                    f"SELECT {aliased(listed, (f'f{i}' for i in range(len(listed))))} FROM {source} "
-                    f"WHERE {order[0]} BETWEEN {page.start} AND {page.stop - 1} ORDER BY {order[0]}"
-                )
+                selected = aliased(numbered("f", listed))
+                frame = db.frame(f"SELECT {selected} FROM {source} {paged(order[0], page)}")
             frame = _under_names(columns, frame)
             yield frame if self.labels is None else frame.set_axis(self.labels(page))
 
@@ -142,19 +134,21 @@ class SqlRelation:
     @contextmanager
     def _selecting(self, terms: Iterable[Term], where: Term) -> Iterator[str]:
         """A query for these terms as f0, f1, ..., and for the unit as pos."""
-        with self.compiled([where, *terms, UNIT]) as ((condition, *listed), source):
-            aliases = [*(f"f{i}" for i in range(len(listed) - 1)), "pos"]
-            yield f"SELECT {aliased(listed, aliases)}\nFROM {source}\nWHERE {condition} = 1"
+        with self.compiled([where, *terms, UNIT]) as ((condition, *listed, unit), source):
+            selected = aliased(numbered("f", listed))
+            yield f"SELECT {selected}, {unit} AS pos\nFROM {source}\nWHERE {condition} = 1"
 
     def release(self) -> None:
         self.db.drop(self.source)
 
     @contextmanager
-    def _summing(self, terms: Iterable[Term], keys: Sequence[Term], aliases: Iterable[str]) -> Iterator[str]:
+    def _summing(self, terms: Iterable[Term], keys: Sequence[Term], prefix: str) -> Iterator[str]:
+        """A query for the keys and then the sums, numbered after the prefix."""
         with self.compiled([*(key.whole() for key in keys), *terms]) as (listed, source):
             sums = [f"coalesce(sum({self.db.as_double(sql)}), 0)" for sql in listed[len(keys) :]]
             grouping = f"\nGROUP BY {', '.join(str(i + 1) for i in range(len(keys)))}" if keys else ""
-            yield f"SELECT {aliased(listed[: len(keys)] + sums, aliases)}\nFROM {source}{grouping}"
+            selected = numbered(prefix, listed[: len(keys)] + sums)
+            yield f"SELECT {aliased(selected)}\nFROM {source}{grouping}"
 
     @contextmanager
     def compiled(self, terms: Iterable[Term]) -> Iterator[tuple[list[str], str]]:
@@ -197,7 +191,3 @@ def _applied(
     batch: pd.DataFrame,
 ) -> pd.DataFrame:
     return function(_under_names(columns, batch))[list(aliases)].rename(columns=aliases)
-
-
-def aliased(expressions: Iterable[str], aliases: Iterable[str]) -> str:
-    return ",\n  ".join(f"{sql} AS {alias}" for sql, alias in zip(expressions, aliases, strict=True))

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from flamematch.core.source import ColumnSummary, Condition
+from flamematch.core.chunks import batched
+from flamematch.core.source import Codes, ColumnSummary, Condition
 from flamematch.engines.sql.database import Database
 from flamematch.engines.sql.fields import Field
-from flamematch.engines.sql.missing import without
-from flamematch.engines.sql.queries import batched, grouped_by_each
+from flamematch.engines.sql.queries import grouped_by_each
 from flamematch.errors import InputError
 
 _FEW_VALUES = 1_024  # columns with no more are counted together, before anyone asks
-_COLUMNS_PER_SUMMARY = 256  # at four figures each, within PostgreSQL's 1,664 in a select list
+_COLUMNS_PER_SCAN = 256  # at up to four figures each, within PostgreSQL's 1,664 in a select list
 
 
 class SqlSource(ABC):
@@ -35,7 +35,7 @@ class SqlSource(ABC):
     def __init__(self, db: Database) -> None:
         self.db = db
         self.notes: list[str] = []
-        self.label_codes: Mapping[Any, Mapping[Any, Any]] = {}
+        self.label_codes: Codes = {}
         self.variable_labels: Mapping[str, str] = {}
         self.fields: dict[Hashable, Field] = {}
         self._counts: dict[Hashable, dict[Any, int]] = {}
@@ -46,7 +46,7 @@ class SqlSource(ABC):
         """Make these columns readable through `relation`."""
 
     @abstractmethod
-    def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
+    def own_rows(self, units: str, id_column: Hashable) -> Iterator[pd.DataFrame]:
         """The user's columns, a page of positions at a time or else whole. `units` has `pos` and `id`."""
 
     def check_unchanged(self) -> None:  # noqa: B027 (an upload cannot change)
@@ -66,9 +66,7 @@ class SqlSource(ABC):
     def summaries(self, names: Sequence[Hashable]) -> list[ColumnSummary]:
         self.fields = self.fields or dict(zip(names, self._stage(names), strict=True))
         usable = [name for name in names if self.fields[name].kind != "unusable"]
-        found: dict[Hashable, ColumnSummary] = {}
-        for some in batched(usable, _COLUMNS_PER_SUMMARY):
-            found |= self._summarise(some)
+        found = self._summarise(usable)
         return [found.get(name, ColumnSummary("unusable", self.n_rows, 0)) for name in names]
 
     def subset(self, conditions: Sequence[Condition]) -> "SqlSource":
@@ -81,14 +79,14 @@ class SqlSource(ABC):
                 tests.append(f"{field.sql} NOT IN ({', '.join(map(self.db.constant, stored))})")
         part = copy(self)
         part.relation = f"(SELECT * FROM {self.relation} WHERE {' AND '.join(tests)}) AS source"
-        part.n_rows = self.db.rows(f"SELECT count(*) FROM {part.relation}")[0][0]
+        part.n_rows = self.db.count(part.relation)
         part.check_unchanged = self.check_unchanged  # type: ignore[method-assign]
         part._counts = {}
         part._ranges = {}
         return part
 
     def blank(self, name: Hashable, numbers: Sequence[float]) -> None:
-        self.fields[name] = without(self.db, self.fields[name], list(map(float, numbers)))
+        self.fields[name] = self.fields[name].without(self.db, list(map(float, numbers)))
         self._counts.pop(name, None)
 
     def _summarise(self, names: Sequence[Hashable]) -> dict[Hashable, ColumnSummary]:
@@ -131,17 +129,18 @@ class SqlSource(ABC):
         return [f"count({x})", f"min({x})", f"max({x})", fractions]
 
     def _aggregate(self, wanted: Mapping[Hashable, list[str]]) -> dict[Hashable, list[Any]]:
-        if not wanted:
-            return {}
-        listed = ", ".join(figure for figures in wanted.values() for figure in figures)
-        answers = iter(self.db.rows(f"SELECT {listed} FROM {self.relation}")[0])
-        return {name: [next(answers) for _ in figures] for name, figures in wanted.items()}
+        """The values of each column's aggregate expressions."""
+        found: dict[Hashable, list[Any]] = {}
+        for some in batched(list(wanted), _COLUMNS_PER_SCAN):
+            listed = ", ".join(figure for name in some for figure in wanted[name])
+            answers = iter(self.db.run(f"SELECT {listed} FROM {self.relation}")[0])
+            found |= {name: [next(answers) for _ in wanted[name]] for name in some}
+        return found
 
     def _count(self, names: Sequence[Hashable]) -> None:
         expressions = [self.fields[name].sql for name in names]
-        for name, rows in zip(
-            names, grouped_by_each(self.db, self.relation, self.n_rows, expressions), strict=True
-        ):
+        counted = grouped_by_each(self.db, self.relation, self.n_rows, expressions)
+        for name, rows in zip(names, counted, strict=True):
             self._counts[name] = dict(rows)
 
     def stored_counts(self, name: Hashable) -> dict[Any, int]:
@@ -167,7 +166,7 @@ class SqlSource(ABC):
         numbers = f"SELECT {field.number(db)} AS x FROM {self.relation} WHERE {field.sql} IS NOT NULL"
         ranked = db.create_numbered("ranked", numbers, "x", "place")
         wanted = db.upload(pa.table({"place": ranks.astype(np.int64)}))
-        found = dict(db.rows(f"SELECT place, x FROM {ranked} JOIN {wanted} USING (place)"))
+        found = dict(db.run(f"SELECT place, x FROM {ranked} JOIN {wanted} USING (place)"))
         db.drop(ranked, wanted)
         if len(found) < len(set(ranks.tolist())):
             self.check_unchanged()

@@ -7,14 +7,15 @@ and serves where it is cheaper.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 
 import numpy as np
 
-from flamematch.engines.sql.coding import Units
+from flamematch.core.chunks import batched
+from flamematch.engines.sql.coding import Units, key_columns
 from flamematch.engines.sql.database import Database
-from flamematch.engines.sql.queries import key_columns
+from flamematch.engines.sql.queries import aliased
 
 _MAX_PARTS_UNMERGED = 4  # if so many parts still make too many pairs, equal rows are the likely cause
 _SAMPLED_ROOTS = 12  # pairs are estimated from this many times the square root of the rows
@@ -31,7 +32,6 @@ class Sweep:
         self._layout = units.layout
         # The collision entropy of each covariate: how well it tells rows apart.
         self._entropies = [-math.log(covariate.simpson_index) for covariate in units.plan.covariates]
-        self._tops = np.uint64(1) << (self._layout.shifts + self._layout.widths - 1).astype(np.uint64)
         # Rows only grow more alike, so these two carry over from level to level.
         self._n_parts = 2
         self._merges = False
@@ -61,12 +61,15 @@ class Sweep:
                 else:
                     self._n_parts += self._n_parts // 2
 
-            for some in self._batches(_joined(parts), n_rows):
-                for j, control, treated in self._count_by_pairs(rows, mask, some):
-                    counts[j] = control, treated
-            for some in self._batches([part for part in parts if len(part) == 1], n_rows):
-                for j, control, treated in db.rows(self._grouped(rows, mask, some)):
-                    counts[j] = control, treated
+            # Among many rows each part has a statement of its own, which keeps hash tables small.
+            size = max(4 * db.cheap_rows // max(n_rows, 1), 1)
+            found = []
+            for some in batched(_joined(parts), size):
+                found += self._count_by_pairs(rows, mask, some)
+            for some in batched([part for part in parts if len(part) == 1], size):
+                found += db.run(self._grouped(rows, mask, some))
+        for j, control, treated in found:
+            counts[j] = control, treated
         return counts
 
     def _cut(self, candidates: Sequence[int]) -> Parts:
@@ -79,19 +82,13 @@ class Sweep:
             loads[lightest] += self._entropies[j] + 0.05
         return parts
 
-    def _batches(self, parts: Parts, n_rows: int) -> Iterator[Parts]:
-        """Among many rows each part has a statement of its own, which keeps hash tables small."""
-        size = max(4 * self._db.cheap_rows // max(n_rows, 1), 1)
-        return (parts[start : start + size] for start in range(0, len(parts), size))
-
     def _words(self, mask: np.ndarray) -> dict[str, int]:
         return {key: word for word, key in enumerate(key_columns(self._layout)) if mask[word]}
 
     def _merged(self, rows: str, mask: np.ndarray) -> str:
         keys = {key: f"{key} & {mask[word]}" for key, word in self._words(mask).items()}
         return (
-            f"SELECT min(pos) AS pos, t, CAST(sum(own) AS BIGINT) AS own, "
-            f"{', '.join(f'{sql} AS {key}' for key, sql in keys.items())}\n"
+            f"SELECT min(pos) AS pos, t, CAST(sum(own) AS BIGINT) AS own, {aliased(keys)}\n"
             f"FROM {rows} AS s GROUP BY t, {', '.join(keys.values())}"
         )
 
@@ -121,15 +118,13 @@ SELECT label, sum(control), sum(treated) FROM tempgroups GROUP BY label"""
             f"(SELECT * FROM {rows} AS r WHERE pos * {_SCATTER} % {_PERIOD} < {math.ceil(share * _PERIOD)})"
         )
         groups = f"SELECT sum(t) * sum(1 - t) AS pairs {self._grouped_outside(sample, mask, parts)}"
-        return float(self._db.rows(f"SELECT sum(pairs) FROM ({groups}) AS g")[0][0] or 0) / share**2
+        return float(self._db.value(f"SELECT sum(pairs) FROM ({groups}) AS g") or 0) / share**2
 
     def _count_by_pairs(self, rows: str, mask: np.ndarray, parts: Parts) -> list[tuple[int, int, int]]:
         """Return (candidate, controls, treated) for each candidate whose drop would match anyone."""
         layout = self._layout
         words = self._words(mask)
-        highs = np.zeros_like(mask)
-        np.add.at(highs, layout.words, self._tops)
-        highs &= mask
+        highs = mask & layout.top_mask
         # Adding ones to a field's lower bits carries into its top bit if any of them differ.
         flags = {
             f"e{key}": f"(((d{key} & {mask[w] ^ highs[w]}) + {mask[w] ^ highs[w]}) | d{key}) & {highs[w]}"
@@ -140,16 +135,16 @@ SELECT label, sum(control), sum(treated) FROM tempgroups GROUP BY label"""
         any_ = f"({' | '.join(flags)})"
         statement = f"""WITH pairs AS (
   {pairs}),
-flagged AS (SELECT *, {", ".join(f"{sql} AS {name}" for name, sql in flags.items())} FROM pairs),
+flagged AS (SELECT *, {aliased(flags)} FROM pairs),
 near AS (
   SELECT {each}, own0, own1 FROM flagged
   WHERE ({any_} & ({any_} - 1)) = 0 AND {" + ".join(f"least({name}, 1)" for name in flags)} = 1
   GROUP BY GROUPING SETS (({each}, pos0, own0), ({each}, pos1, own1)))
 SELECT {each}, sum(own0), sum(own1) FROM near GROUP BY {each}"""
-        owners = {(int(layout.words[j]), int(self._tops[j])): j for part in parts for j in part}
+        owners = {(int(layout.words[j]), int(layout.tops[j])): j for part in parts for j in part}
         return [
             (owners[flag], control, treated)
-            for *found, control, treated in self._db.rows(statement)
+            for *found, control, treated in self._db.run(statement)
             for flag in owners.keys() & zip(words.values(), found, strict=True)
         ]
 

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from flamematch.core.source import TICKS_PER_SECOND, Stream, Table, as_ticks, plain_value
 from flamematch.engines.sql.database import Database, Family
 from flamematch.engines.sql.fields import Field, plain_field
+from flamematch.engines.sql.queries import paged, pages
 from flamematch.engines.sql.source import SqlSource
 
 
@@ -36,7 +37,7 @@ class FrameUpload(SqlSource):
         self.relation = self.db.upload(pa.table(arrays | {"pos": np.arange(self.n_rows, dtype=np.int64)}))
         return [field for field, _ in staged]
 
-    def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
+    def own_rows(self, units: str, id_column: Hashable) -> Iterator[pd.DataFrame]:
         yield self.frame if self._whole is None else self._whole()
 
 
@@ -51,9 +52,9 @@ def _staged_series(series: pd.Series, sql: str) -> tuple[Field, pa.Array | None]
     if kind in "Mm":
         ticks, unit = as_ticks(series)
         decode = partial(pd.Timestamp if kind == "M" else pd.Timedelta, unit=unit)
-        field = Field("date" if kind == "M" else "number", "integer", sql, decode, TICKS_PER_SECOND[unit])
+        field = Field("number", "integer", sql, decode, TICKS_PER_SECOND[unit])
         if kind == "M":
-            field = replace(field, zone=series.dt.tz)
+            field = replace(field, kind="date", zone=series.dt.tz)
         return field, pa.array(ticks, mask=series.isna().to_numpy())
     try:
         codes, distinct = pd.factorize(series)
@@ -127,14 +128,13 @@ class StreamUpload(SqlSource):
             fields.append(field)
         return fields
 
-    def own_rows(self, units: str, pages: Sequence[range], id_column: Hashable) -> Iterator[pd.DataFrame]:
+    def own_rows(self, units: str, id_column: Hashable) -> Iterator[pd.DataFrame]:
         if self._whole is not None:
             yield from self._whole()
             return
         listed = ", ".join(f"c{i}" for i in range(len(self._schema)))
-        for page in pages:
-            chosen = f"pos BETWEEN {page.start} AND {page.stop - 1}"
-            frame = self.db.frame(f"SELECT {listed} FROM {self.relation} WHERE {chosen} ORDER BY pos")
+        for page in pages(self.n_rows, len(self.columns)):
+            frame = self.db.frame(f"SELECT {listed} FROM {self.relation} {paged('pos', page)}")
             pairs = zip(self._schema, frame.items(), strict=True)
             yield pd.DataFrame({field.name: self._restored(field, column) for field, (_, column) in pairs})
 
@@ -188,7 +188,7 @@ def _plain_array(array: pa.Array) -> pa.Array:
     return pa.array([None if value is None else str(value) for value in array.to_pylist()], pa.string())
 
 
-def with_signed_integers(batch: pa.RecordBatch | pa.Table) -> pa.RecordBatch | pa.Table:
+def signed(schema: pa.Schema) -> pa.Schema:
     """Widen unsigned integers to signed ones, for databases that have no unsigned types."""
     wider = {
         pa.uint8(): pa.int16(),
@@ -197,4 +197,4 @@ def with_signed_integers(batch: pa.RecordBatch | pa.Table) -> pa.RecordBatch | p
         pa.uint64(): pa.decimal128(20, 0),
         pa.large_string(): pa.string(),
     }
-    return batch.cast(pa.schema([(field.name, wider.get(field.type, field.type)) for field in batch.schema]))
+    return pa.schema([(field.name, wider.get(field.type, field.type)) for field in schema])

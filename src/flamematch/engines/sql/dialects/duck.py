@@ -114,37 +114,33 @@ class DuckDB(Database):
         return [f"hash({', '.join(expressions)})"]
 
     def scan_parquet(self, path: str, n_columns: int) -> str | None:
-        if self._would_cost_work() or not self._reaches_files():
+        if not self._reaches_files():
             return None
         names = ", ".join(f"c{i}" for i in range(n_columns))
         file = self.bind(glob.escape(path))
         return f"read_parquet({file}, file_row_number = true, hive_partitioning = false) AS f ({names}, pos)"
 
     def _reaches_files(self) -> bool:
-        return self.rows("SELECT current_setting('enable_external_access')")[0][0]
+        return not self._would_cost_work() and self.value("SELECT current_setting('enable_external_access')")
 
-    def rows(self, query: str) -> list[tuple[Any, ...]]:
+    def run(self, statement: str) -> list[tuple[Any, ...]]:
         with self._explaining():
-            return self._send(query)
+            return self._send(statement)
 
     def frame(self, query: str) -> pd.DataFrame:
         with self._explaining():
             return self._send(query, duckdb.DuckDBPyConnection.df)
 
     def write_parquet(self, query: str, names: Sequence[str], path: str) -> bool:
-        if self._would_cost_work() or not self._reaches_files():
+        if not self._reaches_files():
             return False
         if len(set(map(str.lower, names))) < len(names):
             return False  # DuckDB would rename one of two columns that differ only in case
-        self._execute(f"COPY ({self._renamed(query, names)}) TO {self.bind(path)} (FORMAT parquet)")
+        self.run(f"COPY ({self._renamed(query, names)}) TO {self.bind(path)} (FORMAT parquet)")
         return True
 
     def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
         super().write_table(query, names, new_table_name(self, parts, in_transaction=self._would_cost_work()))
-
-    def _execute(self, statement: str) -> None:
-        with self._explaining():
-            self._send(statement)
 
     def _send(self, statement: str, fetch: Callable[[Any], Any] = duckdb.DuckDBPyConnection.fetchall) -> Any:
         text, values = self._with_values(_QUOTED_OR_SORTED.sub(_ascending, statement), "${}".format)

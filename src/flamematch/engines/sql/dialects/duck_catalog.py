@@ -20,7 +20,7 @@ def find_entries(db: Database, parts: Sequence[str]) -> list[Entry]:
     )
     named = f"SELECT * FROM ({listing}) WHERE lower(name) = lower({db.bind(parts[-1])})"
     for place in _places(db, parts[:-1]):
-        if found := db.rows(f"{named} AND {place}"):
+        if found := db.run(f"{named} AND {place}"):
             return [Entry(row[:3], row[3]) for row in found]
     return []
 
@@ -30,10 +30,10 @@ def new_table_name(db: Database, parts: Sequence[str], *, in_transaction: bool) 
     listing = "SELECT database_name, schema_name FROM duckdb_schemas() WHERE database_name <> 'temp'"
     current = "database_name = current_database() AND schema_name = current_schema()"
     places = _places(db, parts[:-1]) if len(parts) > 1 else [current]
-    found = next((row for place in places for row in db.rows(f"{listing} AND {place}")), None)
+    found = next((row for place in places for row in db.run(f"{listing} AND {place}")), None)
     if found is None:
         raise InputError(f"There is no schema {'.'.join(parts[:-1])!r} in DuckDB.")
-    writable = db.rows("SELECT database_name FROM duckdb_databases() WHERE NOT (readonly OR internal)")
+    writable = db.run("SELECT database_name FROM duckdb_databases() WHERE NOT (readonly OR internal)")
     if found[:1] not in writable:
         raise InputError(f"The DuckDB database {found[0]!r} is read-only. Export to a .parquet file.")
     if in_transaction and len(writable) > 1:

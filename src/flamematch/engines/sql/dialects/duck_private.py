@@ -34,7 +34,7 @@ class PrivateDuckDB(DuckDB):
             config["threads"] = int(options.threads)
         super().__init__(duckdb.connect(":memory:", config=config))
         try:
-            self._execute("SET enable_progress_bar = false")
+            self.run("SET enable_progress_bar = false")
             if options.memory_limit is not None:
                 self._limit_memory(options.memory_limit)
             if file is not None:
@@ -50,7 +50,7 @@ class PrivateDuckDB(DuckDB):
     def _limit_memory(self, limit: object) -> None:
         if not (isinstance(limit, str) and re.fullmatch(r"(?i)\s*\d+(\.\d+)?\s*[KMGT]i?B\s*", limit)):
             raise InputError(f"memory_limit must be a size such as '2GB' or '500MB', not {limit!r}.")
-        self._execute(f"SET memory_limit = {self.bind(limit.strip())}")
+        self.run(f"SET memory_limit = {self.bind(limit.strip())}")
 
     def _is_in_transaction(self) -> bool:
         return False
@@ -72,7 +72,7 @@ class PrivateDuckDB(DuckDB):
             ) from None
 
     def _detach(self) -> None:
-        self._execute(f"USE memory.main; DETACH DATABASE IF EXISTS {self._catalog}")
+        self.run(f"USE memory.main; DETACH DATABASE IF EXISTS {self._catalog}")
 
     @contextmanager
     def _writable(self) -> Iterator[None]:

@@ -21,13 +21,8 @@ from flamematch.engines.sql.dialects.postgres_original import (
     description_query,
 )
 from flamematch.engines.sql.dialects.postgres_session import Connection, Cursor, Session
-from flamematch.engines.sql.dialects.postgres_values import (
-    as_series,
-    use_exact_loaders,
-    use_time_loaders,
-    with_column_types,
-)
-from flamematch.engines.sql.uploads import with_signed_integers
+from flamematch.engines.sql.dialects.postgres_values import as_series, use_exact_loaders, with_column_types
+from flamematch.engines.sql.uploads import signed
 from flamematch.errors import DatabaseError, InputError
 
 _LONGEST_NAME = 63  # bytes; PostgreSQL cuts longer names short without an error
@@ -84,7 +79,7 @@ class PostgreSQL(Database):
             self._session = Session(self._session.address)
             self._session.find_pooler()
         self._session.start({} if self._original is None else self._original.settings)
-        if self._original and self.rows(f"SELECT {SESSION_IDENTITY}") == [(self._original.identity,)]:
+        if self._original and self.value(f"SELECT {SESSION_IDENTITY}") == self._original.identity:
             # The pooler has given us the very session that it gave the user, who may now have to wait for one.
             self._original = None
 
@@ -107,17 +102,13 @@ class PostgreSQL(Database):
     def _send(self, cursor: Cursor, statement: str) -> Cursor:
         return cursor.execute(*self._with_values(statement, "${}".format), prepare=False)
 
-    def _execute(self, statement: str) -> None:
+    def run(self, statement: str) -> list[tuple[Any, ...]]:
         with self._cursor() as cursor:
             self._send(cursor, statement)
-
-    def rows(self, query: str) -> list[tuple[Any, ...]]:
-        with self._cursor() as cursor:
-            return self._send(cursor, query).fetchall()
+            return cursor.fetchall() if cursor.description else []
 
     def frame(self, query: str) -> pd.DataFrame:
         with self._cursor() as cursor:
-            use_time_loaders(cursor)
             rows = self._send(cursor, query).fetchall()
             described = cursor.description or []
         columns = zip(*rows, strict=True) if rows else [()] * len(described)
@@ -145,18 +136,18 @@ class PostgreSQL(Database):
     def _sees_same_rows(self, original: OriginalSession, table: str, description: tuple[Any, ...]) -> bool:
         is_same_for_all = description[2]
         try:
-            if self.rows(description_query(table)) != [description]:
+            if self.run(description_query(table)) != [description]:
                 return False
             if is_same_for_all:
                 return True
-            checksum = self.rows(checksum_query(table))
+            checksum = self.run(checksum_query(table))
         except DatabaseError:  # such as a view that needs a setting which only the user has made
             return False
         return checksum == original.rows(checksum_query(table))
 
     def _copy_from(self, original: OriginalSession, table: str, columns: str) -> str:
         copy = self._new_name("copy")
-        self._execute(f"CREATE TEMPORARY TABLE {copy} ({columns})")
+        self.run(f"CREATE TEMPORARY TABLE {copy} ({columns})")
         with original.lines(table) as batches:
             lines = self.upload(batches)
         records = f"SELECT CAST(line AS pg_temp.{copy}) AS record FROM {lines}{self.fence}"
@@ -165,13 +156,11 @@ class PostgreSQL(Database):
         return copy
 
     def _is_in_other_database(self, parts: Sequence[str]) -> bool:
-        return len(parts) > 2 and self.rows("SELECT CAST(current_database() AS text)") != [(parts[0],)]
+        return len(parts) > 2 and self.value("SELECT CAST(current_database() AS text)") != parts[0]
 
     def find_table(self, parts: Sequence[str]) -> StoredTable | None:
         table = self.qualified(parts)
-        if self._is_in_other_database(parts):
-            return None
-        if self.rows(f"SELECT to_regclass({self.bind(table)})")[0][0] is None:
+        if self._is_in_other_database(parts) or self.value(f"SELECT to_regclass({self.bind(table)})") is None:
             return None
         with self._cursor() as cursor:
             described = self._send(cursor, f"SELECT * FROM {table} LIMIT 0").description or []
@@ -180,26 +169,23 @@ class PostgreSQL(Database):
             "array(SELECT CAST(enumlabel AS text) FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder) "
             f"FROM pg_type AS t WHERE oid IN ({', '.join(str(c.type_code) for c in described) or 0})"
         )
-        types = {oid: rest for oid, *rest in self.rows(listing)}
-        columns = []
-        for column in described:
-            type_name, category, labels = types[column.type_code]
-            family = "nested" if category in "AC" else _FAMILIES.get(type_name, "text")
-            if type_name == "numeric":
-                family = "long" if column.scale == 0 else "decimal"
-                columns.append(StoredColumn(column.name, family, template="nullif({0}, 'NaN')"))
-            elif type_name == "bpchar":  # a cast would take off the padding, which every client gets
-                padded = self.exact_text.format("textin(bpcharout({0}))")
-                columns.append(StoredColumn(column.name, family, template=padded))
-            else:
-                columns.append(
-                    StoredColumn(column.name, family, tuple(labels), is_single=type_name == "float4")
-                )
+        types = {oid: rest for oid, *rest in self.run(listing)}
+        columns = [self._describe(column, *types[column.type_code]) for column in described]
         return StoredTable(table, columns, [self.quote(column.name) for column in columns])
+
+    def _describe(self, column: psycopg.Column, type_: str, category: str, labels: list[str]) -> StoredColumn:
+        if type_ == "numeric":
+            family: Family = "long" if column.scale == 0 else "decimal"
+            return StoredColumn(column.name, family, template="nullif({0}, 'NaN')")
+        if type_ == "bpchar":  # a cast would take off the padding, which every client gets
+            padded = self.exact_text.format("textin(bpcharout({0}))")
+            return StoredColumn(column.name, "text", template=padded)
+        family = "nested" if category in "AC" else _FAMILIES.get(type_, "text")
+        return StoredColumn(column.name, family, tuple(labels), is_single=type_ == "float4")
 
     def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:
         table = self._new_name("upload")
-        schema = with_signed_integers(batches.schema.empty_table()).schema
+        schema = signed(batches.schema)
         is_nested = self._session.is_nested
         if isinstance(batches, pa.Table):
             batches = batches.to_reader(_ROWS_PER_COPY)
@@ -253,7 +239,7 @@ class PostgreSQL(Database):
         if not self._session.is_nested:
             return super().without(table, gone)
         # Each level's copy would keep its file until the transaction ends.
-        self._execute(f"DELETE FROM {table} AS s USING {gone} AS g WHERE g.pos = s.pos")
+        self.run(f"DELETE FROM {table} AS s USING {gone} AS g WHERE g.pos = s.pos")
         return table
 
     def _remove(self, table: str) -> None:
@@ -262,7 +248,7 @@ class PostgreSQL(Database):
             if table not in spares:
                 spares.append(table)
         else:
-            self._execute(f"DROP TABLE IF EXISTS pg_temp.{table}")
+            self.run(f"DROP TABLE IF EXISTS pg_temp.{table}")
 
     def digest(self, expressions: Sequence[str]) -> str:
         text = f"md5(CAST(ROW({', '.join(expressions)}) AS text))"

@@ -33,12 +33,9 @@ class _TimeLoader(Loader):
 
 
 def use_exact_loaders(cursor: psycopg.RawCursor[Any]) -> None:
-    """Load numbers exactly, whatever the user has registered, such as floats for numeric, which round ids."""
+    """Load numbers and times exactly, whatever the user has registered, such as floats for numeric, which round ids."""
     cursor.adapters.register_loader("numeric", NumericLoader)
     cursor.adapters.register_loader("float8", FloatLoader)
-
-
-def use_time_loaders(cursor: psycopg.RawCursor[Any]) -> None:
     for name in ("date", "time", "timetz", "timestamp", "timestamptz", "interval"):
         cursor.adapters.register_loader(name, _TimeLoader)
 

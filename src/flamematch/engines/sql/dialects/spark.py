@@ -21,7 +21,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from flamematch.engines.sql.database import Database, Family, StoredColumn, StoredTable
 from flamematch.engines.sql.dialects.sender import Sender, T
 from flamematch.engines.sql.dialects.spark_executors import python_failure, self_contained_task
-from flamematch.engines.sql.uploads import with_signed_integers
+from flamematch.engines.sql.uploads import signed
 from flamematch.errors import DatabaseError
 
 try:
@@ -75,7 +75,7 @@ class Spark(Database):
         cancel = session.interruptTag if context is None else context.cancelJobsWithTag
         self._sender = Sender(partial(cancel, self._prefix))
 
-    def _run(self, work: Callable[[], T]) -> T:
+    def _job(self, work: Callable[[], T]) -> T:
         """Do work that starts a job, under a tag by which Ctrl-C can cancel it."""
 
         def tagged() -> T:
@@ -97,14 +97,11 @@ class Spark(Database):
         text, values = self._with_values(query, ":p{}".format)
         return self._session.sql(text, {f"p{n}": value for n, value in enumerate(values, 1)} or None)
 
-    def _execute(self, statement: str) -> None:
-        self._run(lambda: self._plan(statement))
-
-    def rows(self, query: str) -> list[tuple[Any, ...]]:
-        return list(map(tuple, self._run(lambda: self._plan(query).collect())))
+    def run(self, statement: str) -> list[tuple[Any, ...]]:
+        return list(map(tuple, self._job(lambda: self._plan(statement).collect())))
 
     def frame(self, query: str) -> pd.DataFrame:
-        return self._run(lambda: self._plan(query).toArrow()).to_pandas(integer_object_nulls=True)
+        return self._job(lambda: self._plan(query).toArrow()).to_pandas(integer_object_nulls=True)
 
     def find_table(self, parts: Sequence[str]) -> StoredTable | None:
         table = self.qualified(parts)
@@ -131,18 +128,17 @@ class Spark(Database):
     def upload(self, batches: pa.RecordBatchReader | pa.Table) -> str:
         table = self._new_name("upload")
         with self._explaining():
-            is_stored = False
             for part in [batches] if isinstance(batches, pa.Table) else map(pa.table, batches):
                 self._store(table, self._sent(part))
-                is_stored = True
-            if not is_stored:
+            if table not in self._checkpoints:
                 self._store(table, self._sent(batches.schema.empty_table()))
         return table
 
     def _sent(self, rows: pa.Table) -> DataFrame:
-        signed = with_signed_integers(rows)
+        schema = signed(rows.schema)
         # Spark Connect infers no types without a row.
-        return self._session.createDataFrame(signed if len(signed) else [], from_arrow_schema(signed.schema))
+        data = rows.cast(schema) if len(rows) else []
+        return self._session.createDataFrame(data, from_arrow_schema(schema))
 
     def create(self, purpose: str, query: str) -> str:
         table = self._new_name(purpose)
@@ -155,7 +151,7 @@ class Spark(Database):
             purpose, f"SELECT *, monotonically_increasing_id() AS serial FROM ({query} ORDER BY {order}) AS q"
         )
         part = f"shiftright(serial, {_ROW_BITS})"  # Spark cannot parse >> after array(...)
-        sizes = dict(self.rows(f"SELECT {part}, count(*) FROM {table} GROUP BY 1"))
+        sizes = dict(self.run(f"SELECT {part}, count(*) FROM {table} GROUP BY 1"))
         starts = accumulate((sizes.get(n, 0) for n in range(max(sizes, default=0))), initial=0)
         start = f"array({', '.join(f'{n}L' for n in starts)})[CAST({part} AS INTEGER)]"
         with self._explaining():
@@ -167,7 +163,7 @@ class Spark(Database):
 
     def mapped(self, query: str, function: Callable[[pd.DataFrame], pd.DataFrame], schema: pa.Schema) -> str:
         """Map on the executors or, with a warning that names the cause, here if their Python cannot."""
-        stored = with_signed_integers(schema.empty_table()).schema
+        stored = signed(schema)
         task = self_contained_task(function, stored)
         table = self._new_name("mapped")
         try:
@@ -209,7 +205,7 @@ class Spark(Database):
             if is_classic:
                 _blocks(pieces[-1]).count()
 
-        self._run(fill)
+        self._job(fill)
 
     def _remove(self, table: str) -> None:
         with self._explaining():
@@ -225,7 +221,7 @@ class Spark(Database):
 
     def write_table(self, query: str, names: Sequence[str], parts: Sequence[str]) -> None:
         table = self.qualified(parts)
-        self._run(lambda: self._plan(query).toDF(*names).write.mode("error").saveAsTable(table))
+        self._job(lambda: self._plan(query).toDF(*names).write.mode("error").saveAsTable(table))
 
     def quote(self, name: str) -> str:
         super().quote(name)

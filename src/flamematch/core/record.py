@@ -55,9 +55,7 @@ class Ranking:
 
     order: Sequence[int]  # the covariates, the most important first
     costs: Sequence[float] | None = None  # by covariate: the rise in the prediction error without it
-    ranges: Sequence[tuple[int, int]] | None = (
-        None  # by covariate: its best and its worst rank over resamples
-    )
+    ranges: Sequence[tuple[int, int]] | None = None  # by covariate: its best and worst rank in resamples
 
 
 @dataclass(frozen=True)
@@ -164,9 +162,7 @@ class Record:
     labels: Mapping[str, str] = field(default_factory=dict)  # the file's variable labels, by column
     neighbours: Neighbours | None = None  # None where no distance was measured
     correction: Correction | None = None  # set where the units hold the predictions of this outcome
-    decisions: Sequence[
-        Decision
-    ] = ()  # of the checks and the method; those of a model are in its `Correction`
+    decisions: Sequence[Decision] = ()  # of the checks and the method; a model's are in its `Correction`
     allow: Sequence[str] = ()  # the checks that the user overruled
     is_checked: bool = True  # the checks that need rows wait, while these must stay in a database
     adjusts_by_default: bool = True

@@ -36,10 +36,8 @@ def as_path(given: PathLike) -> Path:
 
 def input_files(*sources: object) -> list[Path]:
     """The files and folders that these sources name, by path or by pattern, or that they are open on."""
-    sources = tuple(
-        getattr(source, "name", None) if isinstance(source, io.IOBase) else source for source in sources
-    )
-    named = [os.path.expanduser(source) for source in sources if isinstance(source, str | os.PathLike)]  # noqa: PTH111
+    names = [getattr(source, "name", None) if isinstance(source, io.IOBase) else source for source in sources]
+    named = [os.path.expanduser(name) for name in names if isinstance(name, str | os.PathLike)]  # noqa: PTH111
     found = (name for text in named for name in (text, *glob.glob(text, recursive=True)))  # noqa: PTH207
     return [Path(name).resolve() for name in found if os.path.exists(name)]  # noqa: PTH110 (never raises)
 
@@ -116,30 +114,21 @@ def new_folder(given: PathLike, inputs: Sequence[Path] = ()) -> Iterator[Path]:
     """An empty folder to fill with rows of the `inputs`, which then takes the place of the one named."""
     check_folder(given, inputs)
     folder = _resolved(as_path(given))
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    partial = _beside(folder, "partial")
     previous = _beside(folder, "previous")
-    try:
-        partial.mkdir()
-        if folder.exists():
-            shutil.copymode(folder, partial)  # a folder that was private stays so
-        allowed = _permissions(inputs, partial)
-        _restrict(partial, allowed)
-        yield partial
-        for name in file_names(partial):
-            _restrict(partial / name, allowed)
-            _flush(partial / name)
+
+    def put_in_place(partial: Path) -> None:
         check_folder(given)  # the user may have put something there meanwhile
         if folder.exists():
             folder.rename(previous)
         partial.rename(folder)
-    except OSError as error:
-        raise _naming(error, given) from error
+
+    try:
+        with _staged(given, folder, inputs, put_in_place) as partial:
+            yield partial
     finally:
         if previous.exists() and not folder.exists():
             previous.rename(folder)
-        for leftover in (partial, previous):
-            shutil.rmtree(leftover, ignore_errors=True)
+        shutil.rmtree(previous, ignore_errors=True)
 
 
 def check_file(given: PathLike, is_replaceable: Callable[[Path], bool]) -> Path:
@@ -160,31 +149,42 @@ def new_file(
 ) -> Iterator[Path]:
     """A path to write with rows of the `inputs`, which then becomes the file named."""
     file = check_file(given, is_replaceable)
-    file.parent.mkdir(parents=True, exist_ok=True)
-    staging = _beside(file, "partial")
+    with _staged(given, file, inputs, lambda partial: (partial / file.name).replace(file)) as partial:
+        yield partial / file.name
+
+
+@contextmanager
+def _staged(
+    given: PathLike, real: Path, inputs: Sequence[Path], put_in_place: Callable[[Path], object]
+) -> Iterator[Path]:
+    """An empty folder beside the real path. Its files are flushed, and as private as the inputs, before they move."""
+    real.parent.mkdir(parents=True, exist_ok=True)
+    partial = _beside(real, "partial")
     try:
-        staging.mkdir()
-        allowed = _permissions(inputs, staging)
-        _restrict(staging, allowed)
-        yield staging / file.name
-        _restrict(staging / file.name, allowed)
-        _flush(staging / file.name)
-        (staging / file.name).replace(file)
-    except OSError as error:
-        raise _naming(error, given) from error
+        partial.mkdir()
+        if real.is_dir():
+            shutil.copymode(real, partial)  # a folder that was private stays so
+        allowed = _permissions(inputs, partial)
+        _restrict(partial, allowed)
+        yield partial
+        for name in file_names(partial):
+            _restrict(partial / name, allowed)
+            _flush(partial / name)
+        put_in_place(partial)
+    except OSError as error:  # the same failure, under the name that the user knows
+        cause = os.strerror(error.errno) if error.errno else error
+        raise OSError(error.errno, f"{cause}, so nothing was written", os.fspath(given)) from error
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        shutil.rmtree(partial, ignore_errors=True)
 
 
 def _permissions(inputs: Sequence[Path], made: Path) -> int:
     """Return the mode bits that a copy of the inputs' rows may have, so that it has no reader whom they lack."""
     allowed = 0o7777
     for path in (path for source in inputs for path in (source, *source.glob("**/*"))):
-        found = path.stat() if path.exists() else None
-        if found is None or not found.st_mode & stat.S_IROTH:
-            is_shared = (
-                found is not None and found.st_mode & stat.S_IRGRP and found.st_gid == made.stat().st_gid
-            )
+        mode = path.stat().st_mode if path.exists() else 0
+        if not mode & stat.S_IROTH:
+            is_shared = mode & stat.S_IRGRP and path.stat().st_gid == made.stat().st_gid
             allowed &= ~stat.S_IRWXO if is_shared else ~(stat.S_IRWXO | stat.S_IRWXG)
     return allowed
 
@@ -213,12 +213,6 @@ def _flush(path: Path) -> None:
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network disks have no such call
                 raise
-
-
-def _naming(error: OSError, given: PathLike) -> OSError:
-    """The same failure, under the name that the user knows."""
-    cause = os.strerror(error.errno) if error.errno else error
-    return OSError(error.errno, f"{cause}, so nothing was written", os.fspath(given))
 
 
 @contextmanager

@@ -41,9 +41,8 @@ def with_index(chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         for k, name in reversed(list(enumerate(frame.index.names))):
             labels = frame.index.get_level_values(k)
             if name not in flat.columns or not labels.equals(pd.Index(flat[name])):
-                flat.insert(
-                    0, free_name("row" if name is None else str(name), "_index", flat.columns), labels
-                )
+                free = free_name("row" if name is None else str(name), "_index", flat.columns)
+                flat.insert(0, free, labels)
         yield flat
 
 

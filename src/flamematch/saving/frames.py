@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from flamematch.core.names import text_names
-from flamematch.saving.values import decode, decode_all, dumps, encode, encode_all, objects
+from flamematch.saving.values import decode, decode_all, dumps, encode, encode_all
 
 _METADATA_KEY = b"flamematch"
 Layout = dict[str, Any]
@@ -139,7 +139,7 @@ def _restored(array: pa.ChunkedArray, how: Layout) -> pd.Series:
 
 def _typed(values: list[Any], dtype: str) -> pd.Series:
     """The values as objects, if the type is one that this pandas does not know."""
-    series = pd.Series(objects(values), dtype=object)
+    series = pd.Series(np.fromiter(values, object, len(values)), dtype=object)  # flat, even of lists
     with suppress(TypeError, ValueError):
         return series.astype(dtype)
     return series

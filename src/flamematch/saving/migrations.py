@@ -84,11 +84,8 @@ def _to_version_4(contents: Contents) -> None:
 
 def _shown(contents: Contents) -> Stored:
     record = contents.record
-    summary = contents.summary
-    if summary is None:
-        summary = migrated_summary(
-            {"estimand": "", "measure": "", "adjusted": False, "confidence": 0, "subgroups": []}
-        )
+    unasked = {"estimand": "", "measure": "", "adjusted": False, "confidence": 0, "subgroups": []}
+    summary = contents.summary or migrated_summary(unasked)
     effects = {name: summary[name] for name in (*ESTIMANDS, "late") if name in summary}
     has_fault = "sampling_weight" in record["design"] and record["method"] != "estimate"
     kept = ("estimand", "measure", "confidence", "population", "subgroups", "sensitivity", "heterogeneity")
@@ -124,7 +121,8 @@ def _model(record: Stored) -> Stored:
     scoring = record["scoring"] or {}
     no_variances = dict.fromkeys(ESTIMANDS, 0.0)
     kappa = scoring.get("correction_share", 1.0)
-    decisions = [("steadied_weights", kappa, kappa < 0.995), ("unrecorded", np.nan, True)]
+    statistics = {"steadied_weights": kappa} if kappa < 0.995 else {}
+    decision = {"threshold": encode(np.nan), "taken": True, "columns": []}
     return {
         "outcome": record["outcome"]["name"],
         "importance": scoring.get("importance", [0.0] * len(record["covariates"])),
@@ -135,15 +133,8 @@ def _model(record: Stored) -> Stored:
         "missing_bias": 0.0,
         "matching_share": kappa,
         "decisions": [
-            {
-                "name": name,
-                "statistic": encode(value),
-                "threshold": encode(np.nan),
-                "taken": True,
-                "columns": [],
-            }
-            for name, value, is_taken in decisions
-            if is_taken
+            {"name": name, "statistic": encode(value)} | decision
+            for name, value in (statistics | {"unrecorded": np.nan}).items()
         ],
     }
 

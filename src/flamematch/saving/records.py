@@ -1,7 +1,10 @@
-"""The record of a run as JSON. Every key is spelt out here, so renaming a field never changes the format."""
+"""The record of a run as JSON. Every key is spelt out here, so renaming a field never changes the format.
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any
+One table for each class serves both to write it and to read it, so a key that changed would fail on the saved samples.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,215 +27,227 @@ from flamematch.core.record import (
 from flamematch.saving.values import decode, decode_all, encode, encode_all
 
 Stored = dict[str, Any]
-_SHOWN = (
+
+
+class _Form(NamedTuple):
+    """How one kind of value goes into JSON, and comes back."""
+
+    write: Callable[[Any], Any]
+    read: Callable[..., Any]
+
+
+def _optional(form: _Form) -> _Form:
+    return _Form(
+        lambda value: None if value is None else form.write(value),
+        lambda stored: None if stored is None else form.read(stored),
+    )
+
+
+def _each(form: _Form, kind: Callable[[list[Any]], Any] = list) -> _Form:
+    return _Form(
+        lambda values: list(map(form.write, values)), lambda stored: kind(list(map(form.read, stored)))
+    )
+
+
+def _by_name(form: _Form) -> _Form:
+    return _Form(
+        lambda values: {name: form.write(value) for name, value in values.items()},
+        lambda stored: {name: form.read(value) for name, value in stored.items()},
+    )
+
+
+def _object(kind: type, *keys: tuple[str, str, _Form]) -> _Form:
+    """Each key comes with the field that it holds, and that field's form. `read` is given any other fields."""
+
+    def write(value: object) -> Stored:
+        return {key: form.write(getattr(value, field)) for key, field, form in keys}
+
+    def read(stored: Stored, **others: Any) -> object:
+        return kind(**{field: form.read(stored[key]) for key, field, form in keys}, **others)
+
+    return _Form(write, read)
+
+
+_AS_IS = _Form(lambda value: value, lambda stored: stored)
+_VALUE = _Form(encode, decode)
+_FLAG = _Form(bool, bool)
+_COUNT = _Form(int, int)
+_LIST = _each(_VALUE)
+_TUPLE = _each(_VALUE, tuple)
+_ARRAY = _Form(
+    lambda numbers: encode_all(numbers.tolist()), lambda stored: np.array(decode_all(stored), float)
+)
+_COLUMN = _Form(lambda column: encode(column.name), lambda name: DesignColumn(decode(name), None))
+_CODING = _Form(
+    lambda lookup: {"values": encode_all(lookup), "codes": encode_all(lookup.values())},
+    lambda stored: dict(zip(decode_all(stored["values"]), decode_all(stored["codes"]), strict=True)),
+)
+
+_TREATMENT = _object(
+    Treatment,
+    ("name", "name", _VALUE),
+    ("coding", "lookup", _CODING),
+    ("treated", "treated_label", _VALUE),
+    ("control", "control_label", _VALUE),
+)
+_OUTCOME = _object(
+    Outcome,
+    ("name", "name", _VALUE),
+    ("coding", "lookup", _optional(_CODING)),
+    ("binary", "is_binary", _FLAG),
+    ("event", "event_label", _VALUE),
+    ("unit", "unit", _VALUE),
+)
+_COVARIATE = _object(
+    Covariate,
+    ("name", "name", _VALUE),
+    ("labels", "labels", _TUPLE),
+    ("counts", "counts", _TUPLE),
+    ("coding", "lookup", _optional(_CODING)),
+    ("edges", "edges", _optional(_TUPLE)),
+    ("null_code", "null_code", _VALUE),
+    ("missing_code", "missing_code", _VALUE),
+    ("date", "is_date", _FLAG),
+)
+
+
+def _write_covariate(covariate: Covariate) -> Stored:
+    positions = {} if covariate.positions is None else {"positions": _TUPLE.write(covariate.positions)}
+    return _COVARIATE.write(covariate) | positions
+
+
+def _read_covariate(stored: Stored) -> Covariate:
+    return _COVARIATE.read(stored, positions=_optional(_TUPLE).read(stored.get("positions")))
+
+
+def _write_fit(fit: HoldoutFit) -> Stored:
+    arms = {
+        arm: {"rows": int(rows), "coefficients": _each(_ARRAY).write(effects)}
+        for arm, rows, effects in zip(("control", "treated"), fit.rows, fit.effects, strict=True)
+    }
+    return _FIT.write(fit) | arms
+
+
+def _read_fit(stored: Stored) -> HoldoutFit:
+    arms = stored["control"], stored["treated"]
+    effects = [_each(_ARRAY).read(arm["coefficients"]) for arm in arms]
+    return _FIT.read(stored, effects=effects, rows=[arm["rows"] for arm in arms])
+
+
+_FIT = _object(
+    HoldoutFit,
+    ("pe_none", "pe_none", _VALUE),
+    ("pe_all", "pe_all", _VALUE),
+    ("pe_unseen", "pe_unseen", _VALUE),
+    ("pooled", "pooled", _Form(lambda shares: _each(_LIST).write(shares.items()), dict)),
+)
+_PLAN = _object(
+    Plan,
+    ("treatment", "treatment", _TREATMENT),
+    ("outcome", "outcome", _OUTCOME),
+    ("uptake", "uptake", _optional(_OUTCOME)),
+    ("design", "design", _by_name(_COLUMN)),
+    ("propensity", "propensity", _optional(_COLUMN)),
+    ("covariates", "covariates", _each(_Form(_write_covariate, _read_covariate), tuple)),
+    ("exact", "exact", _TUPLE),
+    ("order", "order", _optional(_TUPLE)),
+    ("missing", "missing", _VALUE),
+    ("id_column", "id_column", _VALUE),
+    ("holdout_share", "holdout_share", _VALUE),
+    ("notes", "notes", _TUPLE),
+    ("role_notes", "role_notes", _TUPLE),
+    ("warnings", "warnings", _TUPLE),
+)
+_ROW_COUNTS = _object(
+    RowCounts,
+    ("eligible_treated", "treated", _COUNT),
+    ("eligible_control", "control", _COUNT),
+    ("holdout", "holdout", _COUNT),
+    ("excluded", "excluded", _COUNT),
+)
+_RANKING = _object(
+    Ranking,
+    ("order", "order", _LIST),
+    ("costs", "costs", _optional(_LIST)),
+    ("ranges", "ranges", _optional(_each(_TUPLE))),
+)
+_DECISION = _object(
+    Decision,
+    ("name", "name", _VALUE),
+    ("statistic", "statistic", _VALUE),
+    ("threshold", "threshold", _VALUE),
+    ("taken", "is_taken", _FLAG),
+    ("columns", "columns", _TUPLE),
+)
+_SHOWN_KEYS = (
     *("estimand", "measure", "adjust", "confidence", "population", "outcome"),
     *("effects", "subgroups", "sensitivity", "heterogeneity", "fault"),
+)
+_SHOWN = _object(Shown, *((key, key, _AS_IS) for key in _SHOWN_KEYS))
+_RECORD = _object(
+    Record,
+    ("rows", "counts", _ROW_COUNTS),
+    ("stop_reason", "stop_reason", _VALUE),
+    ("ranking", "ranking", _RANKING),
+    ("holdout_fit", "fit", _optional(_Form(_write_fit, _read_fit))),
+    ("method", "method", _VALUE),
+    ("labels", "labels", _by_name(_AS_IS)),
+    ("decisions", "decisions", _each(_DECISION)),
+    ("allow", "allow", _TUPLE),
+    ("checked", "is_checked", _FLAG),
+    ("adjusts_by_default", "adjusts_by_default", _FLAG),
+    ("shown", "shown", _optional(_SHOWN)),
+    ("settings", "settings", _by_name(_VALUE)),
+)
+_BALANCING_TERM = _object(
+    BalancingTerm,
+    ("covariate", "covariate", _VALUE),
+    ("control", "control", _LIST),
+    ("treated", "treated", _LIST),
+    ("centre", "centre", _VALUE),
+)
+_SCORING = _object(
+    Scoring,
+    ("cuts", "strata", _Form(lambda strata: _each(_ARRAY).write(strata.cuts), _each(_ARRAY, Strata).read)),
+    ("set_aside", "set_aside", _LIST),
+    ("tilt_terms", "balancing_terms", _each(_BALANCING_TERM)),
+)
+_NEIGHBOURS = _object(Neighbours, ("categorical", "categorical", _LIST), ("separated", "n_separated", _COUNT))
+CORRECTION = _object(
+    Correction,
+    ("importance", "importance", _LIST),
+    ("relevant", "relevant", _LIST),
+    ("df_correction", "df_correction", _VALUE),
+    ("model_variances", "model_variances", _by_name(_VALUE)),
+    ("misspecification_variances", "misspecification_variances", _by_name(_VALUE)),
+    ("missing_bias", "missing_bias", _VALUE),
+    ("matching_share", "matching_share", _VALUE),
+    ("decisions", "decisions", _each(_DECISION)),
 )
 
 
 def write_record(record: Record) -> Stored:
-    plan = record.plan
-    counts = record.counts
-    ranking = record.ranking
-    return {
-        "treatment": {
-            "name": encode(plan.treatment.name),
-            "coding": _write_coding(plan.treatment.lookup),
-            "treated": plan.treatment.treated_label,
-            "control": plan.treatment.control_label,
-        },
-        "outcome": _write_outcome(plan.outcome),
-        "uptake": None if plan.uptake is None else _write_outcome(plan.uptake),
-        "design": {role: encode(column.name) for role, column in plan.design.items()},
-        "propensity": None if plan.propensity is None else encode(plan.propensity.name),
-        "covariates": [_write_covariate(covariate) for covariate in plan.covariates],
-        "exact": encode_all(plan.exact),
-        "order": None if plan.order is None else encode_all(plan.order),
-        "missing": plan.missing,
-        "id_column": encode(plan.id_column),
-        "holdout_share": encode(plan.holdout_share),
-        "notes": list(plan.notes),
-        "role_notes": list(plan.role_notes),
-        "warnings": list(plan.warnings),
-        "rows": {
-            "eligible_treated": int(counts.treated),
-            "eligible_control": int(counts.control),
-            "holdout": int(counts.holdout),
-            "excluded": int(counts.excluded),
-        },
-        "levels": list(_write_levels(record.levels, len(plan.covariates))),
-        "stop_reason": record.stop_reason,
-        "ranking": {
-            "order": encode_all(ranking.order),
-            "costs": ranking.costs and encode_all(ranking.costs),
-            "ranges": ranking.ranges and [encode_all(pair) for pair in ranking.ranges],
-        },
-        "holdout_fit": None if record.fit is None else _write_fit(record.fit),
-        "scoring": None if record.scoring is None else _write_scoring(record.scoring),
-        "neighbours": None if record.neighbours is None else _write_neighbours(record.neighbours),
-        "method": record.method,
-        "labels": dict(record.labels),
-        "decisions": [_write_decision(decision) for decision in record.decisions],
-        "allow": list(record.allow),
-        "checked": record.is_checked,
-        "adjusts_by_default": record.adjusts_by_default,
-        "shown": None if record.shown is None else {name: getattr(record.shown, name) for name in _SHOWN},
-        "settings": {name: encode(value) for name, value in record.settings.items()},
-    }
+    stored = _PLAN.write(record.plan) | _RECORD.write(record)
+    stored["levels"] = list(_write_levels(record.levels, len(record.plan.covariates)))
+    stored["neighbours"] = _optional(_NEIGHBOURS).write(record.neighbours)
+    stored["scoring"] = _optional(_SCORING).write(record.scoring)
+    if record.scoring is not None:
+        stored["scoring"]["tilted"] = record.scoring.balancing_weights is not None
+    return stored
 
 
-def read_record(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Record:
-    """`arrays` holds what is too large for JSON: the balancing weights, or the distances and the runners-up."""
-    treatment = stored["treatment"]
-    rows = stored["rows"]
-    order, costs, ranges = (stored["ranking"][name] for name in ("order", "costs", "ranges"))
-    plan = Plan(
-        treatment=Treatment(
-            name=decode(treatment["name"]),
-            lookup=_read_coding(treatment["coding"]),
-            treated_label=treatment["treated"],
-            control_label=treatment["control"],
-        ),
-        outcome=_read_outcome(stored["outcome"]),
-        covariates=tuple(map(_read_covariate, stored["covariates"])),
-        exact=tuple(stored["exact"]),
-        order=None if stored["order"] is None else tuple(stored["order"]),
-        missing=stored["missing"],
-        id_column=decode(stored["id_column"]),
-        holdout_share=stored["holdout_share"],
-        notes=tuple(stored["notes"]),
-        role_notes=tuple(stored["role_notes"]),
-        warnings=tuple(stored["warnings"]),
-        design={role: DesignColumn(decode(name), None) for role, name in stored["design"].items()},
-        uptake=stored["uptake"] and _read_outcome(stored["uptake"]),
-        propensity=None if stored["propensity"] is None else DesignColumn(decode(stored["propensity"]), None),
-    )
-    return Record(
-        plan=plan,
-        counts=RowCounts(
-            rows["eligible_treated"], rows["eligible_control"], rows["holdout"], rows["excluded"]
-        ),
-        levels=list(_read_levels(stored["levels"], len(plan.covariates))),
-        stop_reason=stored["stop_reason"],
-        fit=stored["holdout_fit"] and _read_fit(stored["holdout_fit"]),
-        settings={name: decode(value) for name, value in stored["settings"].items()},
-        ranking=Ranking(order, costs and decode_all(costs), ranges and [(low, high) for low, high in ranges]),
-        scoring=stored["scoring"] and _read_scoring(stored["scoring"], arrays),
-        method=stored["method"],
-        labels=stored["labels"],
-        neighbours=stored["neighbours"] and _read_neighbours(stored["neighbours"], arrays),
-        decisions=[_read_decision(decision) for decision in stored["decisions"]],
-        allow=tuple(stored["allow"]),
-        is_checked=stored["checked"],
-        adjusts_by_default=stored["adjusts_by_default"],
-        shown=stored["shown"] and Shown(**stored["shown"]),
-    )
-
-
-def write_correction(outcome: Hashable, correction: Correction) -> Stored:
-    return {
-        "outcome": encode(outcome),
-        "importance": encode_all(correction.importance),
-        "relevant": encode_all(correction.relevant),
-        "df_correction": encode(correction.df_correction),
-        "model_variances": {name: encode(value) for name, value in correction.model_variances.items()},
-        "misspecification_variances": {
-            name: encode(value) for name, value in correction.misspecification_variances.items()
-        },
-        "missing_bias": encode(correction.missing_bias),
-        "matching_share": encode(correction.matching_share),
-        "decisions": [_write_decision(decision) for decision in correction.decisions],
-    }
-
-
-def read_correction(stored: Stored) -> tuple[Hashable, Correction]:
-    return decode(stored["outcome"]), Correction(
-        importance=decode_all(stored["importance"]),
-        relevant=stored["relevant"],
-        df_correction=decode(stored["df_correction"]),
-        model_variances={name: decode(value) for name, value in stored["model_variances"].items()},
-        misspecification_variances={
-            name: decode(value) for name, value in stored["misspecification_variances"].items()
-        },
-        missing_bias=decode(stored["missing_bias"]),
-        matching_share=decode(stored["matching_share"]),
-        decisions=[_read_decision(decision) for decision in stored["decisions"]],
-    )
-
-
-def _write_decision(decision: Decision) -> Stored:
-    return {
-        "name": decision.name,
-        "statistic": encode(decision.statistic),
-        "threshold": encode(decision.threshold),
-        "taken": bool(decision.is_taken),
-        "columns": encode_all(decision.columns),
-    }
-
-
-def _read_decision(stored: Stored) -> Decision:
-    statistic, threshold = decode(stored["statistic"]), decode(stored["threshold"])
-    return Decision(
-        stored["name"], statistic, threshold, stored["taken"], tuple(decode_all(stored["columns"]))
-    )
-
-
-def _write_outcome(outcome: Outcome) -> Stored:
-    return {
-        "name": encode(outcome.name),
-        "coding": _write_coding(outcome.lookup),
-        "binary": bool(outcome.is_binary),
-        "event": outcome.event_label,
-        "unit": outcome.unit,
-    }
-
-
-def _read_outcome(stored: Stored) -> Outcome:
-    return Outcome(
-        name=decode(stored["name"]),
-        lookup=_read_coding(stored["coding"]),
-        is_binary=stored["binary"],
-        event_label=stored["event"],
-        unit=stored["unit"],
-    )
-
-
-def _write_coding(lookup: Mapping[Any, Any] | None) -> Stored | None:
-    return None if lookup is None else {"values": encode_all(lookup), "codes": encode_all(lookup.values())}
-
-
-def _read_coding(stored: Stored | None) -> Any:
-    if stored is None:
-        return None
-    return dict(zip(decode_all(stored["values"]), decode_all(stored["codes"]), strict=True))
-
-
-def _write_covariate(covariate: Covariate) -> Stored:
-    return {
-        "name": encode(covariate.name),
-        "labels": encode_all(covariate.labels),
-        "counts": encode_all(covariate.counts),
-        "coding": _write_coding(covariate.lookup),
-        "edges": None if covariate.edges is None else encode_all(covariate.edges),
-        "null_code": encode(covariate.null_code),
-        "missing_code": encode(covariate.missing_code),
-        "date": bool(covariate.is_date),
-        **({} if covariate.positions is None else {"positions": encode_all(covariate.positions)}),
-    }
-
-
-def _read_covariate(stored: Stored) -> Covariate:
-    return Covariate(
-        name=decode(stored["name"]),
-        labels=tuple(decode_all(stored["labels"])),
-        counts=tuple(stored["counts"]),
-        lookup=_read_coding(stored["coding"]),
-        edges=None if stored["edges"] is None else tuple(stored["edges"]),
-        null_code=stored["null_code"],
-        missing_code=stored["missing_code"],
-        is_date=stored["date"],
-        positions=tuple(decode_all(stored["positions"])) if "positions" in stored else None,
-    )
+def read_record(stored: Stored, tables: Mapping[str, Mapping[str, np.ndarray]]) -> Record:
+    """`tables` holds what is too large for JSON: the balancing weights, or the distances and the runners-up."""
+    plan = _PLAN.read(stored)
+    levels = list(_read_levels(stored["levels"], len(plan.covariates)))
+    scoring, neighbours = stored["scoring"], stored["neighbours"]
+    if scoring:
+        weights = tables["tilts"]["tilt"] if scoring["tilted"] else None
+        scoring = _SCORING.read(scoring, balancing_weights=weights)
+    if neighbours:
+        found = tables["neighbours"]
+        neighbours = _NEIGHBOURS.read(neighbours, distances=found["distance"], runners_up=found["runner_up"])
+    return _RECORD.read(stored, plan=plan, levels=levels, scoring=scoring, neighbours=neighbours)
 
 
 def _write_levels(levels: Sequence[Level], n_covariates: int) -> Iterator[Stored]:
@@ -262,74 +277,3 @@ def _read_levels(stored: list[Stored], n_covariates: int) -> Iterator[Level]:
         step = Step(tuple(sorted(kept)), tuple(level["dropped"]), decode(level["pe"]))
         step = step._replace(halvings=level.get("halvings", 0), least=level.get("least", 1))
         yield Level(step, decode(level["bf"]), level["treated"], level["control"], level["groups"])
-
-
-def _write_fit(fit: HoldoutFit) -> Stored:
-    arms = {
-        arm: {"rows": int(rows), "coefficients": [encode_all(part.tolist()) for part in effects]}
-        for arm, rows, effects in zip(("control", "treated"), fit.rows, fit.effects, strict=True)
-    }
-    return {
-        "pe_none": encode(fit.pe_none),
-        "pe_all": encode(fit.pe_all),
-        "pe_unseen": encode(fit.pe_unseen),
-        "pooled": [encode_all(pair) for pair in fit.pooled.items()],
-        **arms,
-    }
-
-
-def _read_fit(stored: Stored) -> HoldoutFit:
-    arms = stored["control"], stored["treated"]
-    return HoldoutFit(
-        pe_none=decode(stored["pe_none"]),
-        pe_all=decode(stored["pe_all"]),
-        pe_unseen=decode(stored["pe_unseen"]),
-        effects=[[np.array(decode_all(part), float) for part in arm["coefficients"]] for arm in arms],
-        rows=[arm["rows"] for arm in arms],
-        pooled=dict(stored["pooled"]),
-    )
-
-
-def _write_neighbours(neighbours: Neighbours) -> Stored:
-    return {
-        "categorical": encode_all(neighbours.categorical),
-        "separated": int(neighbours.n_separated),
-    }
-
-
-def _read_neighbours(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Neighbours:
-    return Neighbours(
-        categorical=stored["categorical"],
-        n_separated=stored["separated"],
-        distances=arrays["distance"],
-        runners_up=arrays["runner_up"],
-    )
-
-
-def _write_scoring(scoring: Scoring) -> Stored:
-    return {
-        "cuts": [encode_all(cuts.tolist()) for cuts in scoring.strata.cuts],
-        "set_aside": encode_all(scoring.set_aside),
-        "tilt_terms": [
-            {
-                "covariate": term.covariate,
-                "control": term.control,
-                "treated": term.treated,
-                "centre": term.centre,
-            }
-            for term in scoring.balancing_terms
-        ],
-        "tilted": scoring.balancing_weights is not None,
-    }
-
-
-def _read_scoring(stored: Stored, arrays: Mapping[str, np.ndarray]) -> Scoring:
-    return Scoring(
-        strata=Strata([np.array(decode_all(cuts), float) for cuts in stored["cuts"]]),
-        set_aside=stored["set_aside"],
-        balancing_weights=arrays["tilt"] if stored["tilted"] else None,
-        balancing_terms=[
-            BalancingTerm(term["covariate"], term["control"], term["treated"], term["centre"])
-            for term in stored["tilt_terms"]
-        ],
-    )

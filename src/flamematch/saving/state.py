@@ -40,22 +40,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from flamematch.core.chunks import joined
-from flamematch.core.protocols import Status
-from flamematch.core.terms import GROUP, OUTCOME, STATUS, TREATED, UNIT
+from flamematch.core.terms import GROUP, UNIT
 from flamematch.errors import InputError
 from flamematch.inference.sample import MatchedSample
-from flamematch.saving.columns import Dtypes, coded_dtypes, model_dtypes, typed_chunks
 from flamematch.saving.destination import PathLike, as_path
 from flamematch.saving.frames import parquet_writer, read_frame, write_frame
 from flamematch.saving.manifest import checksum, read_manifest
 from flamematch.saving.migrations import Contents, migrate, migrated_summary
-from flamematch.saving.pickling import Packed
-from flamematch.saving.records import read_correction, read_record, write_correction, write_record
-from flamematch.saving.values import dumps
+from flamematch.saving.pickling import UNIT_DTYPES, Dtypes, Packed, coded_dtypes, model_dtypes, typed_chunks
+from flamematch.saving.records import CORRECTION, read_record, write_record
+from flamematch.saving.values import decode, dumps, encode
 
-# A status is stored as its place in this list.
-_STATUSES = np.array([Status.MATCHED, Status.UNMATCHED, Status.HOLDOUT, Status.EXCLUDED], np.int8)
-_UNITS: Dtypes = {"status": np.int8, "group": np.int64, "treated": np.int8, "outcome": np.float64}
 _MEMBERS: Dtypes = {"group": np.int64, "position": np.int64}
 _NEIGHBOURS: Dtypes = {"distance": np.float64, "runner_up": np.int64}
 _ROW_FILES = "data/rows-"
@@ -67,29 +62,21 @@ def write_state(sample: MatchedSample, folder: Path, columns: Collection[Hashabl
     models = {name: model for name, model in sample.models.items() if columns is None or name in columns}
     if columns is not None:
         names = set(map(str, columns))
-        record = replace(
-            record, labels={name: label for name, label in record.labels.items() if name in names}
-        )
+        labels = {name: label for name, label in record.labels.items() if name in names}
+        record = replace(record, labels=labels)
     data = folder / "data"
     data.mkdir()
-    corrections = [write_correction(name, model.correction) for name, model in models.items()]
-    (data / "record.json").write_text(dumps(write_record(record) | {"models": corrections}), encoding="utf-8")
-    places = np.argsort(_STATUSES).tolist()
-    units = {"status": STATUS.look_up(places).whole(), "group": GROUP, "treated": TREATED, "outcome": OUTCOME}
-    _write_numbers(matches.units.chunks(units), _UNITS, data / "units.parquet")
-    dtypes = coded_dtypes(record)
-    _write_numbers(typed_chunks(matches.units, dtypes), dtypes, data / "codes.parquet")
-    for k, model in enumerate(models.values()):
-        dtypes = model_dtypes(model.correction)
-        _write_numbers(
-            typed_chunks(matches.units.join(model.by_unit), dtypes), dtypes, data / f"model-{k}.parquet"
-        )
+    stored = write_record(record) | {"models": []}
+    by_unit = {"units": (matches.units, UNIT_DTYPES), "codes": (matches.units, coded_dtypes(record))}
+    for k, (name, model) in enumerate(models.items()):
+        stored["models"].append({"outcome": encode(name)} | CORRECTION.write(model.correction))
+        by_unit[f"model-{k}"] = matches.units.join(model.by_unit), model_dtypes(model)
+    (data / "record.json").write_text(dumps(stored), encoding="utf-8")
+    for stem, (units, dtypes) in by_unit.items():
+        _write_numbers(typed_chunks(units, dtypes), dtypes, data / f"{stem}.parquet")
     if record.scoring is not None and record.scoring.balancing_weights is not None:
-        _write_numbers(
-            [pd.DataFrame({"tilt": record.scoring.balancing_weights})],
-            {"tilt": np.float64},
-            data / "tilts.parquet",
-        )
+        tilts = pd.DataFrame({"tilt": record.scoring.balancing_weights})
+        _write_numbers([tilts], {"tilt": np.float64}, data / "tilts.parquet")
     if record.neighbours is not None:
         found = {"distance": record.neighbours.distances, "runner_up": record.neighbours.runners_up}
         _write_numbers([pd.DataFrame(found)], _NEIGHBOURS, data / "neighbours.parquet")
@@ -149,24 +136,22 @@ def _read_checked(folder: Path, version: int, files: Mapping[str, str]) -> Packe
     tables = {Path(name).stem: _read_numbers(checked(name)) for name in data_files if name not in row_files}
     migrate(Contents(stored, tables, _saved_summary(folder, files)), version)
 
-    record = read_record(stored, tables.get("tilts", {}) | tables.get("neighbours", {}))
+    record = read_record(stored, tables)
     columns = tables["units"] | {name: tables["codes"][name] for name in coded_dtypes(record)}
     rows = joined(read_frame(checked(name)) for name in row_files)
     if not len(rows) == len(columns["status"]) == len(columns["x0"]) == sum(record.counts):
         raise InputError(f"{folder} is damaged: its files differ in their number of rows.")
-    return Packed(
-        record=record,
-        columns=columns | {"status": _STATUSES[columns["status"]]},
-        members=np.array([tables["members"][name] for name in _MEMBERS]) if record.replace else None,
-        models=[(*read_correction(model), tables[f"model-{k}"]) for k, model in enumerate(stored["models"])],
-        rows=rows,
-    )
+    members = np.array([tables["members"][name] for name in _MEMBERS]) if record.replace else None
+    models = {
+        decode(model["outcome"]): (CORRECTION.read(model), tables[f"model-{k}"])
+        for k, model in enumerate(stored["models"])
+    }
+    return Packed(record, columns, members, models, rows)
 
 
 def _write_numbers(chunks: Iterable[pd.DataFrame], dtypes: Dtypes, path: Path) -> None:
-    schema = pa.schema(
-        pa.field(name, pa.from_numpy_dtype(dtype), nullable=False) for name, dtype in dtypes.items()
-    )
+    fields = [pa.field(name, pa.from_numpy_dtype(dtype), nullable=False) for name, dtype in dtypes.items()]
+    schema = pa.schema(fields)
     with path.open("wb") as file, parquet_writer(file, schema) as writer:
         for chunk in chunks:
             writer.write_table(pa.table([chunk[name].to_numpy() for name in schema.names], schema=schema))

@@ -55,11 +55,6 @@ def dumps(stored: Any) -> str:
     return json.dumps(stored, allow_nan=False, separators=(",", ":"))
 
 
-def objects(values: list[Any]) -> np.ndarray:
-    """A flat array, even of lists or tuples."""
-    return np.fromiter(values, object, len(values))
-
-
 def _write_moment(moment: Any) -> list[Any]:
     zone = getattr(moment.tzinfo, "key", None) or getattr(moment.tzinfo, "zone", None)
     return [moment.isoformat(), zone]

@@ -66,7 +66,8 @@ def write_state(sample: MatchedSample, folder: Path, columns: Collection[Hashabl
         record = replace(record, labels=labels)
     data = folder / "data"
     data.mkdir()
-    stored = write_record(record) | {"models": []}
+    stored = write_record(record)
+    stored["models"] = []
     by_unit = {"units": (matches.units, UNIT_DTYPES), "codes": (matches.units, coded_dtypes(record))}
     for k, (name, model) in enumerate(models.items()):
         stored["models"].append({"outcome": encode(name)} | CORRECTION.write(model.correction))

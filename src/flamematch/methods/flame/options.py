@@ -20,6 +20,8 @@ from flamematch.core.options import (
 from flamematch.errors import InputError
 from flamematch.methods.flame.tradeoff import DefaultRule
 
+HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
+
 
 @dataclass(frozen=True, kw_only=True)
 class FlameOptions:
@@ -41,6 +43,11 @@ class FlameOptions:
     @property
     def holdout_table(self) -> Any:
         return self.holdout if self.holdout_share is None else None
+
+    def levels_of_flame(self, n_droppable: int) -> float:
+        """Return how many covariates FLAME drops before DAME takes over."""
+        of_hybrid = n_droppable - HYBRID_DAME_COVARIATES if self.flame_levels is None else self.flame_levels
+        return {"flame": math.inf, "dame": 0, "hybrid": of_hybrid}[self.algorithm]
 
     def check(self, options: Options) -> None:
         """Raise an `InputError` for a value that cannot be, or for options that contradict each other."""

@@ -15,12 +15,12 @@ from flamematch.methods.flame.error_models.protocol import ErrorModel
 from flamematch.methods.flame.error_models.ridge import RidgeModel
 from flamematch.methods.flame.method import Flame
 from flamematch.methods.flame.options import FlameOptions
-from flamematch.methods.flame.strategies import HYBRID_DAME_COVARIATES, Learner, fixed_order
+from flamematch.methods.flame.strategies import Learner, fixed_order
 from flamematch.methods.flame.tradeoff import Tradeoff
 from flamematch.methods.running import Run, model_name
 from flamematch.nuisance.importance import rank
 from flamematch.search.loop import Stops, search
-from flamematch.search.state import Strategy, Unmatched
+from flamematch.search.state import Unmatched
 
 DEFAULT_HOLDOUT_SHARE = 0.2
 
@@ -53,9 +53,9 @@ class FlameMatcher:
             model, fit, ranking = self._fit_error_model(run)
             tradeoff = Tradeoff(model, own.C, own.epsilon, own.default_rule)
             names = [covariate.name for covariate in plan.covariates]
-            strategy = self._strategy(
-                Learner(engine, model, tradeoff, unmatched, names, first.kept, plan.droppable)
-            )
+            droppable = np.array(plan.droppable, np.int64)
+            learner = Learner(engine, model, tradeoff, unmatched, names, first.kept, droppable)
+            strategy = learner.strategy(own.levels_of_flame(len(droppable)))
             first = first._replace(pe=model.pe_all)
 
         is_flame = own.algorithm == "flame"
@@ -75,13 +75,6 @@ class FlameMatcher:
             levels, stop_reason, self._settings(plan, tradeoff), ranking, self._notes(plan), decisions
         )
         return MatchedSample(replace(record, fit=fit), engine.finish(), Flame())
-
-    def _strategy(self, learner: Learner) -> Strategy:
-        if self.own.algorithm == "dame":
-            return learner.dame()
-        if self.own.algorithm == "hybrid":
-            return learner.hybrid(self.own.flame_levels)
-        return learner.flame()
 
     def _fit_error_model(self, run: Run) -> tuple[ErrorModel, HoldoutFit, Ranking]:
         features = choose_features(run.plan.covariates)
@@ -108,14 +101,11 @@ class FlameMatcher:
 
     def _settings(self, plan: Plan, tradeoff: Tradeoff | None) -> dict[str, Any]:
         own = self.own
+        table = "data" if self.learns_from_data else "table"
         return {
             "algorithm": own.algorithm,
             "replace": bool(own.replace),
-            "holdout": plan.holdout_share
-            if own.holdout_table is None
-            else "data"
-            if self.learns_from_data
-            else "table",
+            "holdout": plan.holdout_share if own.holdout_table is None else table,
             "model": model_name(own.model, "ridge"),
             "max_levels": None if own.max_levels is None else int(own.max_levels),
             "stop_at_share": None if own.stop_at_share is None else float(own.stop_at_share),
@@ -126,9 +116,7 @@ class FlameMatcher:
 
     def _notes(self, plan: Plan) -> list[str]:
         own = self.own
-        n_droppable = len(plan.covariates) - len(plan.exact)
-        flame_levels = n_droppable - HYBRID_DAME_COVARIATES if own.flame_levels is None else own.flame_levels
-        if own.C is None or own.algorithm == "flame" or (own.algorithm == "hybrid" and flame_levels > 0):
+        if own.C is None or own.levels_of_flame(len(plan.droppable)) > 0:
             return []
         who = "DAME" if own.algorithm == "dame" else "the hybrid began with DAME (see `flame_levels`), which"
         return [f"C was ignored: {who} tries sets of covariates in order of prediction error alone."]

@@ -1,7 +1,6 @@
 """The ways to choose each level's covariates: a fixed order, FLAME, DAME and the hybrid."""
 
 import heapq
-import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -15,8 +14,6 @@ from flamematch.errors import show
 from flamematch.methods.flame.error_models.protocol import ErrorModel
 from flamematch.methods.flame.tradeoff import Tradeoff
 from flamematch.search.state import ONE_LEFT, ONLY_EXACT_LEFT, Strategy, Unmatched
-
-HYBRID_DAME_COVARIATES = 10  # by default the hybrid turns to DAME when this many may still be dropped
 
 
 def fixed_order(n_covariates: int, order: Sequence[int] | None) -> Strategy:
@@ -54,15 +51,19 @@ class Learner:
     unmatched: Unmatched
     names: Sequence[Hashable]
     kept: tuple[int, ...]
-    droppable: list[int]
+    droppable: np.ndarray
 
-    def flame(self, levels: float = math.inf) -> Strategy:
+    def strategy(self, flame_levels: float) -> Strategy:
+        """Drop so many covariates by FLAME, and then search the sets of the rest by DAME."""
+        yield from self._flame(flame_levels)
+        yield from self._dame()
+
+    def _flame(self, levels: float) -> Strategy:
         """Drop, one at a time, the feasible covariate with the largest C x BF - PE."""
-        droppable = np.array(self.droppable, np.int64)
         while levels > 0:
-            if len(self.kept) == 1 or not self.droppable:
-                yield self._nothing_left()
-            pes = self.model.pe_without(droppable[:, None])
+            if len(self.kept) == 1 or len(self.droppable) == 0:
+                yield ONE_LEFT if len(self.kept) == 1 else ONLY_EXACT_LEFT
+            pes = self.model.pe_without(self.droppable[:, None])
             lowest = float(pes.min())
             if not self.tradeoff.admits(lowest, self.unmatched.treated_share):
                 yield self._too_costly([self.droppable[int(pes.argmin())]], lowest)
@@ -71,16 +72,16 @@ class Learner:
                 self.tradeoff.highest_pe, lowest + 2 * self.tradeoff.C + 2 * self.tradeoff.rounding
             )
             contenders = np.flatnonzero(pes <= in_reach)
-            choice = contenders[self._best(droppable[contenders].tolist(), pes[contenders])]
-            dropped = self.droppable.pop(choice)
-            droppable = np.delete(droppable, choice)
+            choice = contenders[self._best(self.droppable[contenders].tolist(), pes[contenders])]
+            dropped = int(self.droppable[choice])
+            self.droppable = np.delete(self.droppable, choice)
             self.model.drop(dropped)
             place = self.kept.index(dropped)
             self.kept = self.kept[:place] + self.kept[place + 1 :]
             levels -= 1
             yield Step(self.kept, (dropped,), float(pes[choice]))
 
-    def dame(self) -> Strategy:
+    def _dame(self) -> Strategy:
         """Try every set of covariates in order of PE, but never before a set that contains it."""
         waiting: list[_Candidate] = []
         n_tried_parents: Counter[tuple[int, ...]] = Counter()
@@ -104,18 +105,11 @@ class Learner:
                 yield self._too_costly(dropped, best.pe)
             yield Step(tuple(j for j in self.kept if j not in dropped), dropped, best.pe)
 
-    def hybrid(self, flame_levels: int | None) -> Strategy:
-        """Drop so many covariates by FLAME, and then search the sets of the rest by DAME."""
-        if flame_levels is None:
-            flame_levels = len(self.droppable) - HYBRID_DAME_COVARIATES
-        yield from self.flame(flame_levels)
-        yield from self.dame()
-
     def _one_more(self, dropped: tuple[int, ...]) -> list[tuple[int, ...]]:
         """Return the sets that drop one more covariate, and still leave one to match on."""
         if len(dropped) + 1 >= len(self.kept):
             return []
-        return [tuple(sorted((*dropped, j))) for j in self.droppable if j not in dropped]
+        return [tuple(sorted((*dropped, j))) for j in self.droppable.tolist() if j not in dropped]
 
     def _best(self, candidates: list[int], pes: np.ndarray) -> int:
         """Return the place among `candidates` of the largest match quality, C x BF - PE."""
@@ -124,9 +118,6 @@ class Learner:
             control, treated = self.engine.would_match(self.kept, candidates).T
             scores += self.tradeoff.C * self.unmatched.bf(treated, control)
         return int((scores >= scores.max() - self.tradeoff.rounding).argmax())  # a tie goes to the leftmost
-
-    def _nothing_left(self) -> str:
-        return ONE_LEFT if len(self.kept) == 1 else ONLY_EXACT_LEFT
 
     def _too_costly(self, covariates: Sequence[int], pe: float) -> str:
         return (

@@ -26,29 +26,21 @@ def find_warnings(sample: MatchedSample, question: Question) -> list[str]:
         warnings += _few_matched(record)
         warnings += imbalance(sample, question, "`estimate` balances every covariate.")
     if record.fit is not None and record.plan.order is None and record.plan.droppable:
-        of_model = list(_weak_model(record.fit))
-        if of_model:
-            warnings += of_model
-        else:  # only a model that predicts can say what a drop has lost
-            warnings += _loose_matches(record, record.fit)
+        # Only a model that predicts can say what a drop has lost.
+        warnings += list(_weak_model(record.fit)) or _loose_matches(record, record.fit)
         warnings += _pooled_categories(record, record.fit)
     return warnings
-
-
-def _explained_variances(record: Record, fit: HoldoutFit) -> list[float]:
-    """Return the variance of each covariate's part in the ridge's prediction, summed over the arms."""
-    variances = []
-    for j, covariate in enumerate(record.plan.covariates):
-        shares = covariate.shares
-        variances.append(float(sum(shares @ (arm[j] - shares @ arm[j]) ** 2 for arm in fit.effects)))
-    return variances
 
 
 def _restated_outcome(record: Record) -> Iterator[str]:
     fit = record.fit
     if fit is None or fit.pe_none <= 0 or min(fit.rows) < MIN_HOLDOUT_ROWS:
         return
-    explained = [variance / fit.pe_none for variance in _explained_variances(record, fit)]
+    explained = []  # by the variance of each covariate's part in the ridge's prediction, summed over the arms
+    for j, covariate in enumerate(record.plan.covariates):
+        shares = covariate.shares
+        variance = sum(shares @ (arm[j] - shares @ arm[j]) ** 2 for arm in fit.effects)
+        explained.append(float(variance) / fit.pe_none)
     yield from restated_outcome(record, explained, 1 - fit.pe_unseen / fit.pe_none, MAX_RESTATED)
 
 

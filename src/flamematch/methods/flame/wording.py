@@ -25,9 +25,11 @@ class FlameWording:
     def facts(self, summary: Summary, unmatched: str) -> dict[str, str]:
         facts = {}
         if summary["matched"]:
+            count = len(summary["covariates"])
+            all_of = {1: "the one covariate", 2: "both covariates"}.get(count, f"all {count:,} covariates")
             facts["Groups"] = (
                 f"{summary['groups']:,}; {percent(summary['matched_exactly'], summary['matched'])} of the matched "
-                f"units agree with their group on {_all_of(len(summary['covariates']))}"
+                f"units agree with their group on {all_of}"
             )
         facts["Kept"] = listing(summary["never_dropped"])
         facts["Dropped"] = listing(summary["dropped"])
@@ -90,14 +92,6 @@ class FlameWording:
                 f"({cite('Pashley and Miratrix 2021')})"
             )
         return [*sentences, f"Its variance was estimated from the variances within the groups{rest}."]
-
-
-def _all_of(count: int) -> str:
-    if count == 1:
-        return "the one covariate"
-    if count == 2:
-        return "both covariates"
-    return f"all {count:,} covariates"
 
 
 def _learned_order(summary: Summary) -> bool:

@@ -26,12 +26,6 @@ class Downdated(NamedTuple):
     inverse_times_b: np.ndarray
     diagonals: np.ndarray  # [H or H H, coefficient], as they are now
 
-    @classmethod
-    def of(cls, inverse: np.ndarray, square: np.ndarray, coefficients: np.ndarray) -> "Downdated":
-        pending = np.empty((2, MAX_PENDING, len(inverse)))
-        diagonals = np.array([inverse.diagonal(), square.diagonal()])
-        return cls(inverse, square, pending, coefficients, inverse @ coefficients, diagonals)
-
     def settled(self, places: np.ndarray) -> "Downdated":
         """Apply `MAX_PENDING` removals, and move the coefficients that remain to the matrices' top left corner."""
         v, w = self.pending.take(places, axis=2)
@@ -53,7 +47,11 @@ class CompiledArm:
     def __init__(self, ridge: Ridge, widths: np.ndarray) -> None:
         self._penalty = ridge.penalty
         self._objective = ridge.objective
-        self._now = Downdated.of(ridge.inverse, ridge.inverse_power(2), ridge.coefficients.copy())
+        inverse, coefficients = ridge.inverse, ridge.coefficients.copy()
+        square = ridge.inverse_power(2)
+        pending = np.empty((2, MAX_PENDING, len(inverse)))
+        diagonals = np.array([inverse.diagonal(), square.diagonal()])
+        self._now = Downdated(inverse, square, pending, coefficients, inverse @ coefficients, diagonals)
         self._widths = widths.copy()
         self._bounds = np.r_[0, widths.cumsum()]
         self._removed: list[int] = []  # the places whose removal is pending

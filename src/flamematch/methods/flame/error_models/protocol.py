@@ -8,17 +8,9 @@ import numpy as np
 class ErrorModel(Protocol):
     """PE is the treated arm's mean squared error plus the control arm's, on the holdout."""
 
-    @property
-    def pe_none(self) -> float:
-        """PE with no covariate."""
-
-    @property
-    def pe_all(self) -> float:
-        """PE with every covariate."""
-
-    @property
-    def pe_unseen(self) -> float:
-        """An estimate of the PE with every covariate on rows that the model was not fitted to."""
+    pe_none: float  # with no covariate
+    pe_all: float  # with every covariate
+    pe_unseen: float  # an estimate of the same on rows that the model was not fitted to
 
     def pe_without(self, sets: np.ndarray) -> np.ndarray:
         """For each row of covariates, the PE if they too were dropped."""

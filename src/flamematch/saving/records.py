@@ -109,6 +109,13 @@ _COVARIATE = _object(
     ("missing_code", "missing_code", _VALUE),
     ("date", "is_date", _FLAG),
 )
+_FIT = _object(
+    HoldoutFit,
+    ("pe_none", "pe_none", _VALUE),
+    ("pe_all", "pe_all", _VALUE),
+    ("pe_unseen", "pe_unseen", _VALUE),
+    ("pooled", "pooled", _Form(lambda shares: _each(_LIST).write(shares.items()), dict)),
+)
 
 
 def _write_covariate(covariate: Covariate) -> Stored:
@@ -134,13 +141,6 @@ def _read_fit(stored: Stored) -> HoldoutFit:
     return _FIT.read(stored, effects=effects, rows=[arm["rows"] for arm in arms])
 
 
-_FIT = _object(
-    HoldoutFit,
-    ("pe_none", "pe_none", _VALUE),
-    ("pe_all", "pe_all", _VALUE),
-    ("pe_unseen", "pe_unseen", _VALUE),
-    ("pooled", "pooled", _Form(lambda shares: _each(_LIST).write(shares.items()), dict)),
-)
 _PLAN = _object(
     Plan,
     ("treatment", "treatment", _TREATMENT),

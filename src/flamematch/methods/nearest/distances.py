@@ -7,10 +7,10 @@ import pandas as pd
 
 from flamematch.core.plan import Plan
 from flamematch.engines.bit.relation import ROWS_PER_BATCH
-from flamematch.methods.nearest.propensity import Propensity, fit_propensity, inverse_root
+from flamematch.methods.nearest.propensity import fit_logits, inverse_root
 from flamematch.methods.nearest.sets import Space
 from flamematch.methods.nearest.tie_breaking import covariate_order, first_equal_rows
-from flamematch.methods.nearest.units import Feature, design_blocks
+from flamematch.methods.nearest.units import Feature, design_blocks, design_times
 
 FOLDS = 2
 MIN_TO_LEARN = 40  # controls; with fewer, a model's weights would be mostly chance
@@ -24,11 +24,11 @@ EVEN_SHARE = 0.01  # of the covariates' weight is spread evenly, so that none is
 _LEARNED_PENALTY = 1.0
 
 
-def fit_score(distance: str, plan: Plan, rows: pd.DataFrame, features: list[Feature]) -> Propensity:
-    """Return the propensity score, which sets the calipers and the greedy order under every distance."""
+def fit_score(distance: str, plan: Plan, rows: pd.DataFrame, features: list[Feature]) -> np.ndarray:
+    """Return the propensity score's logit, which sets the calipers and the greedy order under every distance."""
     penalty = _LEARNED_PENALTY if distance == "learned" else 0.0
-    fitted = fit_propensity(features, rows["treated"].to_numpy(np.intp), _weights(plan, rows), penalty)
-    return Propensity(fitted.logits[_twins(features, len(rows))])
+    logits = fit_logits(features, rows["treated"].to_numpy(np.intp), _weights(plan, rows), penalty)
+    return logits[_twins(features, len(rows))]
 
 
 def fit_distance(
@@ -41,7 +41,8 @@ def fit_distance(
     points = logits[:, None]
     if name == "mahalanobis":
         points = mahalanobis_points(features, treated, _weights(plan, rows))[_twins(features, len(rows))]
-    return [euclidean_space(points, treated)]
+    controls = np.flatnonzero(treated == 0)
+    return [Space(controls, points[controls], points[treated == 1], np.full(points.shape[1], np.inf))]
 
 
 def _weights(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
@@ -51,12 +52,6 @@ def _weights(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
 def _twins(features: list[Feature], n_rows: int) -> np.ndarray:
     """Equal rows must tie exactly, although a product of matrices may round each of its rows differently."""
     return first_equal_rows(np.column_stack([np.zeros(n_rows), *(feature.values for feature in features)]))
-
-
-def euclidean_space(points: np.ndarray, treated: np.ndarray) -> Space:
-    """Return the space in which all rows have these points, of shape (rows, columns)."""
-    controls = np.flatnonzero(treated == 0)
-    return Space(controls, points[controls], points[treated == 1], np.full(points.shape[1], np.inf))
 
 
 def mahalanobis_points(features: list[Feature], treated: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -78,7 +73,7 @@ def mahalanobis_points(features: list[Feature], treated: np.ndarray, weights: np
     root = inverse_root(squares / max(n_rows - 2, 1))
     if root.shape[1] == 0:
         return np.zeros((n_rows, 1))
-    return np.concatenate([block @ root for _, block in design_blocks(features, n_rows)])
+    return design_times(features, n_rows, root)
 
 
 def learned_spaces(

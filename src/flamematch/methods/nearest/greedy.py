@@ -1,13 +1,12 @@
 """Greedy matching: gives each treated unit in turn its nearest controls, within its exact stratum and its calipers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from flamematch.core.waiting import is_worth_compiling
 from flamematch.errors import InputError
-from flamematch.methods.nearest.scan import greedy_scan
+from flamematch.methods.nearest.scan import Search, greedy_scan
 from flamematch.methods.nearest.sets import Caliper, MatchedSets, Space
 from flamematch.methods.nearest.tie_breaking import first_equal_rows
 
@@ -15,16 +14,6 @@ MAX_PAIRS = 20_000_000  # of a treated unit and a control
 # What `greedy_scan` takes: to give a unit one control, and for one column of one distance.
 _SECONDS_A_TURN = 2e-5
 _SECONDS_A_TERM = 1.5e-9
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """The controls that may match, gathered where they share a point, a stratum and a fold."""
-
-    rows: np.ndarray  # cell after cell
-    starts: np.ndarray  # by cell: where it begins in `rows`
-    points: np.ndarray  # by cell
-    trees: np.ndarray  # by cell, and rising: its stratum times the number of folds, plus its fold
 
 
 def match_greedily(
@@ -47,44 +36,41 @@ def match_greedily(
         ratio: The most controls in a set.
         replace: Whether a control may serve in several sets.
     """
-    n_folds = len(spaces)
-    caps = np.array([np.append(space.caps, np.zeros(len(calipers))) for space in spaces])
-    limits = np.append(np.full(len(spaces[0].caps), np.inf), [caliper.width for caliper in calipers])
-    cells = _cells(spaces, strata, calipers)
-    if len(cells.rows) == 0:
+    rows, starts, points, trees = _cells(spaces, strata, calipers)
+    if len(rows) == 0:
         return MatchedSets(treated[:0], treated[:0], np.empty(0), treated[:0])
-    ratio = min(ratio, len(cells.rows))
-    tree_names, trees, tree_sizes = np.unique(cells.trees, return_inverse=True, return_counts=True)
-
+    ratio = min(ratio, len(rows))
+    count = ratio + 1 if replace else ratio
     turns = np.argsort(-priorities[treated], kind="stable")
     turns = turns[strata[treated[turns]] >= 0]
+    their_strata = strata[treated[turns]]
     queries = np.stack([_beside(space.treated_points, treated, calipers)[turns] for space in spaces], axis=1)
-    roots = np.full((strata.max() + 1) * n_folds, -1)
-    roots[tree_names] = np.arange(len(tree_names))
-    count = ratio + 1 if replace else ratio
-    room = len(cells.rows)
+    search = Search(
+        points=points,
+        trees=trees,
+        sizes=np.diff(starts, append=len(rows)),
+        queries=np.ascontiguousarray(queries),
+        roots=their_strata[:, None] * len(spaces) + np.arange(len(spaces)),
+        caps=np.array([np.append(space.caps, np.zeros(len(calipers))) for space in spaces]),
+        limits=np.append(np.full(len(spaces[0].caps), np.inf), [caliper.width for caliper in calipers]),
+        quota=count,
+        replace=replace,
+    )
+    room = len(rows)
     if replace:
-        in_reach = np.bincount(strata[cells.rows], minlength=strata.max() + 1)[strata[treated[turns]]]
+        in_reach = np.bincount(strata[rows], minlength=strata.max() + 1)[their_strata]
         room = int(np.minimum(in_reach, count).sum())
         _check_size(room if not calipers else 0)
-    sizes = np.diff(cells.starts, append=len(cells.rows))
-    roots = roots.reshape(-1, n_folds)[strata[treated[turns]]]
-    seconds = len(turns) * (
-        _SECONDS_A_TURN * count + _SECONDS_A_TERM * len(sizes) * (len(limits) + 10 + count)
-    )
-    if is_worth_compiling(seconds):
-        from flamematch.methods.nearest.tree import greedy_search, grow_forest
+    seconds_a_query = _SECONDS_A_TURN * count + _SECONDS_A_TERM * len(points) * (points.shape[1] + 10 + count)
+    if is_worth_compiling(len(turns) * seconds_a_query):
+        from flamematch.methods.nearest.tree import greedy_search
 
-        forest = grow_forest(cells.points, tree_sizes.cumsum(), caps[tree_names % n_folds], limits)
-        queries = np.ascontiguousarray(queries)
-        found = greedy_search(
-            forest, sizes, queries, roots, caps, limits, count, replace, min(room, MAX_PAIRS + 1)
-        )
+        found = greedy_search(search, min(room, MAX_PAIRS + 1))
     else:
-        found = greedy_scan(cells.points, trees, sizes, queries, roots, caps, limits, count, replace)
+        found = greedy_scan(search)
     _check_size(len(found.cells))
     served = treated[turns[found.queries]]
-    controls = cells.rows[cells.starts[found.cells] + found.places]
+    controls = rows[starts[found.cells] + found.places]
     in_set = found.turns < ratio
     runners_up = np.full(len(strata), -1)
     runners_up[served[~in_set]] = controls[~in_set]
@@ -101,7 +87,10 @@ def _check_size(n_pairs: int) -> None:
         )
 
 
-def _cells(spaces: Sequence[Space], strata: np.ndarray, calipers: Sequence[Caliper]) -> _Cells:
+def _cells(
+    spaces: Sequence[Space], strata: np.ndarray, calipers: Sequence[Caliper]
+) -> tuple[np.ndarray, ...]:
+    """Return the rows of the controls that may match, cell after cell; and each cell's start there, point and tree."""
     rows = np.concatenate([space.controls for space in spaces])
     points = np.concatenate([_beside(space.control_points, space.controls, calipers) for space in spaces])
     folds = np.repeat(np.arange(len(spaces)), [len(space.controls) for space in spaces])
@@ -110,7 +99,7 @@ def _cells(spaces: Sequence[Space], strata: np.ndarray, calipers: Sequence[Calip
     twins = first_equal_rows(np.column_stack([trees, points[usable]]))
     order = np.argsort(trees * len(usable) + twins, kind="stable")
     starts = np.flatnonzero(np.diff(twins[order], prepend=-1))
-    return _Cells(rows[usable[order]], starts, points[usable[order[starts]]], trees[order[starts]])
+    return rows[usable[order]], starts, points[usable[order[starts]]], trees[order[starts]]
 
 
 def _beside(points: np.ndarray, rows: np.ndarray, calipers: Sequence[Caliper]) -> np.ndarray:

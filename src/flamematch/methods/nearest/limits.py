@@ -7,46 +7,43 @@ import numpy as np
 import pandas as pd
 
 from flamematch.core.decisions import Decision, below
-from flamematch.core.plan import Covariate, Plan
+from flamematch.core.plan import Plan
 from flamematch.core.record import Level, RowCounts
 from flamematch.core.remarks import UnitNote
 from flamematch.core.source import Source
 from flamematch.encoding.columns import Header
 from flamematch.errors import InputError
-from flamematch.methods.nearest.options import SCORE_KEY, NearestOptions, check_score_caliper
+from flamematch.inference.sample import is_target
+from flamematch.methods.nearest.options import SCORE_KEY, NearestOptions, checked_score_caliper
 from flamematch.methods.nearest.sets import Caliper
 from flamematch.methods.nearest.units import covariate_numbers
+from flamematch.methods.nearest.wording import ROLES
 
-# By the arms that are served: what a served unit and a partner are called.
-_ROLES: dict[tuple[int, ...], tuple[str, str]] = {
-    (1,): ("treated unit", "control"),
-    (0,): ("control", "treated unit"),
-    (1, 0): ("unit", "unit of the other arm"),
-}
 _SECONDS_A_DAY = 86_400
 _ROUNDING = 4 * np.finfo(float).eps  # of a value: 0.4 and 0.1 must lie within a caliper of 0.3
 
 
 def resolved(request: NearestOptions, plan: Plan, data: Source) -> NearestOptions:
-    """Return the request with its calipers under the covariates' own names, and the score's set apart."""
+    """Return the request with the score's caliper set apart, and the others' `widths`, in seconds for a time."""
     names = [covariate.name for covariate in plan.covariates]
     asked = dict(request.calipers)
     score_caliper = request.score_caliper
     score_keys = [SCORE_KEY] if plan.propensity is None else [SCORE_KEY, plan.propensity.name]
     for key in [key for key in score_keys if key in asked and key not in names]:
-        width = asked.pop(key)
-        check_score_caliper(width)
-        assert not isinstance(width, timedelta)
-        score_caliper = float(width)
+        score_caliper = checked_score_caliper(asked.pop(key))
     found = Header(names, "list of covariates").find_all(list(asked), "covariate with a caliper")
-    times = [covariate.name for covariate in plan.covariates if covariate.is_date]
-    times += [note.column for note in data.notes if isinstance(note, UnitNote)]
+    durations = [note.column for note in data.notes if isinstance(note, UnitNote)]
+    widths = {}
     for name, width in zip(found, asked.values(), strict=True):
-        if isinstance(width, timedelta) and name not in times:
+        j = names.index(name)
+        is_date = plan.covariates[j].is_date
+        if not isinstance(width, timedelta):
+            widths[j] = float(width) * _SECONDS_A_DAY if is_date else float(width)
+        elif is_date or name in durations:
+            widths[j] = width.total_seconds()
+        else:
             raise InputError(f"{name!r} holds no dates or durations, so its caliper must be a number.")
-    return replace(
-        request, score_caliper=score_caliper, calipers=dict(zip(found, asked.values(), strict=True))
-    )
+    return replace(request, score_caliper=score_caliper, widths=dict(sorted(widths.items())))
 
 
 def exact_strata(rows: pd.DataFrame, plan: Plan) -> np.ndarray:
@@ -65,13 +62,15 @@ def calipers(request: NearestOptions, rows: pd.DataFrame, plan: Plan, logits: np
     found = []
     if request.score_caliper is not None:
         found.append(Caliper(logits, request.score_caliper * float(logits.std(ddof=1))))
-    for j, covariate in enumerate(plan.covariates):
-        if covariate.name not in request.calipers:
-            continue
-        numbers = _numbers(rows, plan, j)
+    for j, width in request.widths.items():
+        numbers = covariate_numbers(rows, plan, j)
+        if numbers is None:
+            raise InputError(
+                f"A caliper needs numbers or dates, and {plan.covariates[j].name!r} holds categories. "
+                "To make matched units agree on it, name it in `exact`."
+            )
         is_finite = np.isfinite(numbers)
         values = np.where(is_finite, numbers, 0)
-        width = _width(covariate, request.calipers[covariate.name])
         found.append(Caliper(values, width + _rounding(values, width)))
         if not is_finite.all():  # a missing or infinite value is near only to another such
             kinds = np.nan_to_num(np.where(is_finite, 0, numbers), nan=1, posinf=2, neginf=3)
@@ -92,9 +91,8 @@ def _rounding(values: np.ndarray, width: float) -> float:
 
 def clusters_apart(rows: pd.DataFrame, plan: Plan) -> tuple[list[Caliper], list[Decision]]:
     """Keep a unit from its own cluster where no covariate varies within clusters, as with one row for each visit."""
-    if "cluster" not in plan.design or plan.design["cluster"].name in [
-        plan.covariates[j].name for j in plan.exact
-    ]:
+    exact = [plan.covariates[j].name for j in plan.exact]
+    if "cluster" not in plan.design or plan.design["cluster"].name in exact:
         return [], []
     clusters = rows.groupby("cluster")
     if clusters["treated"].nunique().max() < 2:
@@ -104,30 +102,11 @@ def clusters_apart(rows: pd.DataFrame, plan: Plan) -> tuple[list[Caliper], list[
     return [Caliper(rows["cluster"].to_numpy(float), -0.5)] if decision.is_taken else [], [decision]
 
 
-def _numbers(rows: pd.DataFrame, plan: Plan, j: int) -> np.ndarray:
-    numbers = covariate_numbers(rows, plan, j)
-    if numbers is None:
-        raise InputError(
-            f"A caliper needs numbers or dates, and {plan.covariates[j].name!r} holds categories. "
-            "To make matched units agree on it, name it in `exact`."
-        )
-    return numbers
-
-
-def _width(covariate: Covariate, width: float | timedelta) -> float:
-    """Return the width in the covariate's numbers, which for dates and durations are seconds."""
-    if isinstance(width, timedelta):
-        return width.total_seconds()
-    return float(width) * _SECONDS_A_DAY if covariate.is_date else float(width)
-
-
 def calipers_in_words(request: NearestOptions, plan: Plan) -> str:
     """Return the calipers on covariates, as in "5 on age and 30 days on admitted"."""
     phrases = []
-    for covariate in plan.covariates:
-        if covariate.name not in request.calipers:
-            continue
-        width = _width(covariate, request.calipers[covariate.name])
+    for j, width in request.widths.items():
+        covariate = plan.covariates[j]
         shown = f"{width / _SECONDS_A_DAY:g} days" if covariate.is_date else f"{width:g}"
         phrases.append(f"{shown} on {covariate.name}")
     return " and ".join(phrases)
@@ -136,15 +115,16 @@ def calipers_in_words(request: NearestOptions, plan: Plan) -> str:
 def stop_reason(request: NearestOptions, plan: Plan, counts: RowCounts, level: Level, is_apart: bool) -> str:
     """Return a sentence on who was matched, and on what kept the rest apart."""
     left = [counts.control - level.control, counts.treated - level.treated]
-    served, partner = _ROLES[request.served_arms]
-    if not any(left[arm] for arm in request.served_arms):
+    whom = "ate" if request.algorithm == "full" else request.estimand
+    served, partner, _ = ROLES[whom]
+    if not (is_target(whom) * left).any():
         return f"Every eligible {served} is matched."
     can_run_out = not request.replace and request.algorithm != "full"
     if can_run_out and not all(left):
         remedy = "Matching with replacement (`replace`)" if request.algorithm == "greedy" else "Full matching"
         return f"The {partner}s are used up. {remedy} would match more {served}s."
     conditions = []
-    if request.score_caliper is not None or request.calipers:
+    if request.score_caliper is not None or request.widths:
         conditions.append("within the caliper")
     if plan.exact:
         conditions.append("equal on the covariates in `exact`")

@@ -23,8 +23,8 @@ from flamematch.inference.variance import matched_sets
 from flamematch.inference.variance.components import VarianceComponent
 from flamematch.inference.variance.survey import cluster_counts, stratified_cluster_variance, survey_df
 from flamematch.methods.nearest.options import allows_for_bias
-from flamematch.methods.nearest.propensity import inverse_root
-from flamematch.methods.nearest.units import design_blocks, eligible_rows, features_of
+from flamematch.methods.nearest.propensity import fit_ridge
+from flamematch.methods.nearest.units import design_times, eligible_rows, features_of
 from flamematch.nuisance.tuning import MAX_ROWS_FOR_CORRECTION
 
 
@@ -86,9 +86,8 @@ def matched_means(sample: MatchedSample, estimand: str, by: int | None) -> dict[
     members = _members(sample)
     subgroups = np.zeros(len(members), np.int64)
     if by is not None:
-        subgroups = joined(sample.matches.units.chunks({"code": code(by)}))["code"].to_numpy()[
-            members["unit"]
-        ]
+        codes = joined(sample.matches.units.chunks({"code": code(by)}))["code"].to_numpy()
+        subgroups = codes[members["unit"]]
     sampling_weights = _units(sample)["sampling_weight"].to_numpy()
     found = {int(k): Sets.of(some, estimand, sampling_weights) for k, some in members.groupby(subgroups)}
     sets = {k: some for k, some in found.items() if some is not None}
@@ -137,20 +136,10 @@ def _linear_predictions(sample: MatchedSample, arm: int) -> np.ndarray:
     rows = eligible_rows(sample.matches.units, record.plan, record.settings["seed"])
     features = features_of(rows, record.plan, record.neighbours.categorical)
     fitted = np.flatnonzero(rows["treated"] == arm)[:MAX_ROWS_FOR_CORRECTION]
-    gram = np.eye(1 + sum(feature.width for feature in features))
-    gram[0, 0] = 0  # the intercept has no penalty
     outcome = rows["outcome"].to_numpy(float)[fitted]
-    outcome = outcome - outcome.mean()
-    products = np.zeros(len(gram))
-    for span, block in design_blocks(features, fitted):
-        gram += block.T @ block
-        products += outcome[span] @ block
-    root = inverse_root(gram)
-    coefficients = root @ (products @ root)
+    coefficients = fit_ridge(features, fitted, outcome - outcome.mean(), penalty=1.0, weights=None)
     predicted = np.full(sum(record.counts), np.nan)
-    predicted[rows["unit"]] = np.concatenate(
-        [block @ coefficients for _, block in design_blocks(features, len(rows))]
-    )
+    predicted[rows["unit"]] = design_times(features, len(rows), coefficients)
     return predicted
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from flamematch.core.decisions import Decision
 from flamematch.core.options import Estimand
 from flamematch.core.protocols import Relation
-from flamematch.core.record import Neighbours, Record, Step
+from flamematch.core.record import Record, Step
 from flamematch.core.terms import PROPENSITY, Term
 from flamematch.inference.arm_means import ArmMeans
 from flamematch.inference.method import SubgroupRule
@@ -71,12 +71,7 @@ class Nearest:
         return ""
 
     def distances(self, record: Record) -> np.ndarray | None:
-        return _neighbours(record).distances
+        return None if record.neighbours is None else record.neighbours.distances
 
     def warnings(self, sample: MatchedSample, question: Question) -> list[str]:
-        return find_warnings(sample, question, _neighbours(sample.record))
-
-
-def _neighbours(record: Record) -> Neighbours:
-    assert record.neighbours is not None
-    return record.neighbours
+        return find_warnings(sample, question)

@@ -184,6 +184,5 @@ def _nearest(scores: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.nda
     above = np.searchsorted(values, scores).clip(max=len(values) - 1)
     below = (above - 1).clip(min=0)
     nearest = np.where(np.abs(values[below] - scores) <= np.abs(values[above] - scores), below, above)
-    return order[firsts[nearest] + repeat_numbers(nearest) % n_equal[nearest]], np.abs(
-        values[nearest] - scores
-    )
+    places = order[firsts[nearest] + repeat_numbers(nearest) % n_equal[nearest]]
+    return places, np.abs(values[nearest] - scores)

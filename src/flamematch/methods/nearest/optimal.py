@@ -120,9 +120,8 @@ def _as_sets(edges: Edges) -> MatchedSets:
     treated, controls, lengths = (column[kept] for column in edges)
     is_around_control = degrees[controls] > 1
     centres = np.where(is_around_control, controls, treated)
-    return MatchedSets(
-        centres, np.where(is_around_control, treated, controls), lengths, np.full(len(centres), -1)
-    )
+    partners = np.where(is_around_control, treated, controls)
+    return MatchedSets(centres, partners, lengths, np.full(len(centres), -1))
 
 
 def check_size(is_treated: np.ndarray, strata: np.ndarray, ratio: int) -> None:

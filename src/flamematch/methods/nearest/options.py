@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, Self
 
@@ -34,6 +34,7 @@ class NearestOptions:
     replace: bool | None  # None reuses partners only if they are too few
     score_caliper: float | None  # in standard deviations of the logit
     calipers: Mapping[Hashable, float | timedelta]  # by name, in the column's own units
+    widths: Mapping[int, float] = field(default_factory=dict)  # the same by position, once `limits.resolved`
 
     @classmethod
     def of(
@@ -69,11 +70,11 @@ class NearestOptions:
         )
 
     @property
-    def served_arms(self) -> tuple[int, ...]:
-        """The arms whose every unit is to get partners: 1 for the treated, and 0 for the controls."""
-        if self.algorithm == "full" or self.estimand == "ate":
+    def centre_arms(self) -> tuple[int, ...]:
+        """The arm that is served in each pass, where 1 is the treated. Full matching serves both arms in one."""
+        if self.estimand == "ate" and self.algorithm != "full":
             return 1, 0
-        return (1,) if self.estimand == "att" else (0,)
+        return (0,) if self.estimand == "atc" else (1,)
 
 
 def allows_for_bias(settings: Mapping[str, Any], is_weighted: bool) -> bool:
@@ -119,8 +120,7 @@ def _calipers(caliper: Any) -> tuple[float | None, dict[Hashable, float | timede
     if caliper is None:
         return None, {}
     if not isinstance(caliper, Mapping):
-        check_score_caliper(caliper)
-        return float(caliper), {}
+        return checked_score_caliper(caliper), {}
     widths = {name: pd.Timedelta(w) if isinstance(w, np.timedelta64) else w for name, w in caliper.items()}
     for name, width in widths.items():
         size = width.total_seconds() if isinstance(width, timedelta) else width
@@ -131,9 +131,10 @@ def _calipers(caliper: Any) -> tuple[float | None, dict[Hashable, float | timede
     return None, widths
 
 
-def check_score_caliper(width: Any) -> None:
+def checked_score_caliper(width: Any) -> float:
     if not (is_number(width) and 0 < width < math.inf):
         raise InputError(
             "caliper must be a finite number above 0, in standard deviations of the propensity score's logit, such "
             f"as 0.2; or a dict from covariate to width, such as {{'age': 5}}. It cannot be {quoted(width)}."
         )
+    return float(width)

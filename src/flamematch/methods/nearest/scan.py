@@ -7,6 +7,22 @@ import numpy as np
 _BLOCK = 50_000  # distances that are summed at a time, so that they stay in cache
 
 
+class Search(NamedTuple):
+    """The controls, gathered in cells that share a point and a tree, and the queries that take them in turn."""
+
+    points: np.ndarray  # of shape (cells, columns)
+    trees: np.ndarray  # by cell, and rising: its stratum times the number of folds, plus its fold
+    sizes: np.ndarray  # by cell: its controls
+    queries: (
+        np.ndarray
+    )  # (queries, folds, columns): each treated unit's point, as each fold's distance sees it
+    roots: np.ndarray  # (queries, folds): the tree in which to look
+    caps: np.ndarray  # (folds, columns)
+    limits: np.ndarray  # each column's caliper, or infinity
+    quota: int  # how many controls each query takes
+    replace: bool  # whether a control stays free; a query's last is then only a runner-up, and no use
+
+
 class Found(NamedTuple):
     """An entry for each control that a query takes, in the order of taking."""
 
@@ -17,23 +33,14 @@ class Found(NamedTuple):
     squares: np.ndarray  # of the distance
 
 
-def greedy_scan(
-    points: np.ndarray,
-    trees: np.ndarray,
-    sizes: np.ndarray,
-    queries: np.ndarray,
-    roots: np.ndarray,
-    caps: np.ndarray,
-    limits: np.ndarray,
-    count: int,
-    replace: bool,
-) -> Found:
-    """Return what `greedy_search` would. Cell c lies at `points[c]`, in the tree numbered `trees[c]`."""
-    squares = _squares(points, trees, queries, roots, caps, limits)
+def greedy_scan(search: Search) -> Found:
+    """Return what `greedy_search` would."""
+    sizes, count, replace = search.sizes, search.quota, search.replace
+    squares = _squares(search)
     uses = np.zeros(len(sizes), np.int64)
     is_free = np.ones(len(sizes), bool)
     entries = []
-    waiting = list(range(len(queries)))
+    waiting = list(range(len(squares)))
     for turn in range(1 if replace else count):
         served = []
         for query in waiting:
@@ -61,22 +68,16 @@ def _nearest_cells(
     return cells, np.minimum(sizes[cells], count)
 
 
-def _squares(
-    points: np.ndarray,
-    trees: np.ndarray,
-    queries: np.ndarray,
-    roots: np.ndarray,
-    caps: np.ndarray,
-    limits: np.ndarray,
-) -> np.ndarray:
+def _squares(search: Search) -> np.ndarray:
     """Return each query's squared distance from each cell, or infinity where the two may not match."""
-    squares = np.full((len(queries), len(points)), np.inf)
-    for fold, fold_caps in enumerate(caps):
+    trees, queries, roots = search.trees, search.queries, search.roots
+    squares = np.full((len(queries), len(trees)), np.inf)
+    for fold, fold_caps in enumerate(search.caps):
         cells = np.flatnonzero(np.isin(trees, roots[:, fold]))
-        columns = points[cells].T.copy()
+        columns = search.points[cells].T.copy()
         for block in np.array_split(np.arange(len(queries)), len(queries) * len(cells) // _BLOCK + 1):
             sums = np.where(roots[block, fold, None] == trees[cells], 0.0, np.inf)
-            for k, (cap, limit) in enumerate(zip(fold_caps, limits, strict=True)):
+            for k, (cap, limit) in enumerate(zip(fold_caps, search.limits, strict=True)):
                 differences = queries[block, fold, k, None] - columns[k]
                 if limit < np.inf:
                     sums[np.abs(differences) > limit if limit >= 0 else np.abs(differences) < -limit] = np.inf

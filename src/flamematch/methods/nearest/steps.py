@@ -1,7 +1,6 @@
 """The steps of `nearest` in order: find the propensity score, place the units, and match."""
 
-import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,8 +22,8 @@ from flamematch.methods.nearest import distances, limits, optimal
 from flamematch.methods.nearest.greedy import match_greedily
 from flamematch.methods.nearest.method import Nearest
 from flamematch.methods.nearest.options import NearestOptions
-from flamematch.methods.nearest.propensity import given_propensity
-from flamematch.methods.nearest.sets import Caliper, MatchedSets, Space, memberships, own_groups
+from flamematch.methods.nearest.propensity import count_separated, given_logits
+from flamematch.methods.nearest.sets import Caliper, MatchedSets, memberships, own_groups
 from flamematch.methods.nearest.units import Feature, eligible_rows, features_of, trait_fingerprints
 from flamematch.methods.running import OUR_MODEL, Run
 from flamematch.nuisance.importance import rank_on_rows
@@ -44,7 +43,7 @@ class NearestMatcher:
         return plan
 
     def match(self, run: Run) -> MatchedSample:
-        engine, plan, counts = run.engine, run.plan, run.counts
+        engine, plan, counts, seed = run.engine, run.plan, run.counts, run.options.seed
         assert isinstance(engine, BitEngine)
         request, decisions = _with_replacement_settled(limits.resolved(self.own, plan, engine.data), counts)
         unmatched = engine.finish()
@@ -52,44 +51,38 @@ class NearestMatcher:
         # BLAS rounds by its number of threads, and a seed must give one answer.
         with Tasks(2, run.options.progress) as tasks, one_blas_thread():
             tasks.start("Fitting the propensity score")
-            rows = eligible_rows(unmatched.units, plan, run.options.seed, _ids(table, plan))
+            ids = None if plan.id_column is None else table[plan.id_column]
+            rows = eligible_rows(unmatched.units, plan, seed, ids)
             strata = limits.exact_strata(rows, plan)
             apart, of_clusters = limits.clusters_apart(rows, plan)
-            if _needs_matrix(request, apart):
-                optimal.check_size(rows["treated"].to_numpy() == _first_arm(request), strata, request.ratio)
+            if request.algorithm != "greedy" and not _is_on_score(request, apart):
+                optimal.check_size(
+                    rows["treated"].to_numpy() == request.centre_arms[0], strata, request.ratio
+                )
             categorical = [
                 j
                 for j, c in enumerate(plan.covariates)
-                if _is_declared_category(table, c.name) and not c.is_date
+                if isinstance(table[c.name].dtype, pd.CategoricalDtype) and not c.is_date
             ]
             features = features_of(rows, plan, categorical)
             if plan.propensity is None:
-                score = distances.fit_score(request.distance, plan, rows, features)
+                logits = distances.fit_score(request.distance, plan, rows, features)
             else:
                 given = engine.data[plan.propensity.name].numbered(plan.propensity.lookup)
-                score = given_propensity(plan.propensity.name, given[rows["unit"]])
+                logits = given_logits(plan.propensity.name, given[rows["unit"]])
 
             tasks.start("Matching")
-            calipers = [*limits.calipers(request, rows, plan, score.logits), *apart]
-            found = []
-            for arm in _centre_arms(request):
-                exchanged = rows if arm == 1 else rows.assign(treated=1 - rows["treated"])
-                logits = score.logits if arm == 1 else -score.logits
-                spaces = distances.fit_distance(
-                    request.distance, plan, exchanged, features, logits, run.options.seed
-                )
-                served = np.flatnonzero(exchanged["treated"])
-                found.append(_match(request, spaces, served, logits, strata, calipers, apart))
-            ranking = _ranking(rows, plan, features, run.options.seed)
+            found = list(_passes(request, run, rows, features, logits, strata, apart))
+            ranking = _ranking(rows, plan, features, seed)
 
         members = memberships(found, rows["unit"].to_numpy())
         columns = _unit_columns(unmatched.units, plan, members)
         columns["propensity"] = np.full(len(table), np.nan)
-        columns["propensity"][rows["unit"]] = expit(score.logits)
+        columns["propensity"][rows["unit"]] = expit(logits)
         level = _level(plan, counts, columns, members["group"].nunique())
         neighbours = Neighbours(
             categorical=categorical,
-            n_separated=0 if request.distance == "learned" else score.n_separated,
+            n_separated=0 if request.distance == "learned" else count_separated(logits),
             distances=members["distance"].to_numpy(),
             runners_up=members["runner_up"].to_numpy(),
         )
@@ -98,7 +91,7 @@ class NearestMatcher:
             limits.stop_reason(request, plan, counts, level, bool(apart)),
             _settings(plan, request),
             ranking,
-            [*_notes(plan, request, features), *_learning_notes(request, counts), *_twins_note(plan, rows)],
+            list(_notes(plan, request, counts, rows, features)),
             [*decisions, *of_clusters],
         )
         matches = MemoryMatches(
@@ -113,41 +106,45 @@ class NearestMatcher:
         return MatchedSample(replace(record, neighbours=neighbours), matches, Nearest())
 
 
-def _centre_arms(request: NearestOptions) -> Sequence[int]:
-    """Return the arm that is served in each pass. Full matching serves both arms in one."""
-    return [_first_arm(request)] if request.algorithm == "full" else request.served_arms
+def _is_on_score(request: NearestOptions, apart: list[Caliper]) -> bool:
+    """Return whether the score alone decides who may match, so that optimal matching needs no matrix of distances."""
+    return request.distance == "propensity" and not request.widths and not apart
 
 
-def _first_arm(request: NearestOptions) -> int:
-    return 0 if request.estimand == "atc" else 1
-
-
-def _needs_matrix(request: NearestOptions, apart: Sequence[Caliper]) -> bool:
-    """Return whether all the distances are needed at once. They are not if the score alone decides who may match."""
-    is_on_score = request.distance == "propensity" and not request.calipers and not apart
-    return request.algorithm != "greedy" and not is_on_score
-
-
-def _match(
+def _passes(
     request: NearestOptions,
-    spaces: Sequence[Space],
-    served: np.ndarray,
+    run: Run,
+    rows: pd.DataFrame,
+    features: list[Feature],
     logits: np.ndarray,
     strata: np.ndarray,
-    calipers: Sequence[Caliper],
-    apart: Sequence[Caliper],
-) -> MatchedSets:
-    if request.algorithm == "greedy":
-        return match_greedily(spaces, served, logits, strata, calipers, request.ratio, bool(request.replace))
-    ratio = None if request.algorithm == "full" else request.ratio
-    return optimal.match_optimally(spaces, served, strata, calipers, ratio, not _needs_matrix(request, apart))
+    apart: list[Caliper],
+) -> Iterator[MatchedSets]:
+    """Yield the sets around the units of each arm that is served."""
+    calipers = [*limits.calipers(request, rows, run.plan, logits), *apart]
+    for arm in request.centre_arms:
+        exchanged = rows if arm == 1 else rows.assign(treated=1 - rows["treated"])
+        scores = logits if arm == 1 else -logits
+        spaces = distances.fit_distance(
+            request.distance, run.plan, exchanged, features, scores, run.options.seed
+        )
+        served = np.flatnonzero(exchanged["treated"])
+        if request.algorithm == "greedy":
+            yield match_greedily(
+                spaces, served, scores, strata, calipers, request.ratio, bool(request.replace)
+            )
+        else:
+            ratio = None if request.algorithm == "full" else request.ratio
+            yield optimal.match_optimally(
+                spaces, served, strata, calipers, ratio, _is_on_score(request, apart)
+            )
 
 
 def _with_replacement_settled(
     request: NearestOptions, counts: RowCounts
 ) -> tuple[NearestOptions, list[Decision]]:
     """Unless the user says, partners are reused where the units that choose first would take them all."""
-    if request.replace is not None or request.score_caliper is not None or request.calipers:
+    if request.replace is not None or request.score_caliper is not None or request.widths:
         return replace(request, replace=bool(request.replace)), []
     decision = below("reused_controls", counts.control / counts.treated, 1)
     if request.estimand == "atc":
@@ -172,14 +169,6 @@ def _ranking(rows: pd.DataFrame, plan: Plan, features: list[Feature], seed: int)
     return Ranking(np.argsort(-squares, kind="stable").tolist())
 
 
-def _ids(table: pd.DataFrame, plan: Plan) -> pd.Series | None:
-    return None if plan.id_column is None else table[plan.id_column]
-
-
-def _is_declared_category(table: pd.DataFrame, name: Hashable) -> bool:
-    return isinstance(table[name].dtype, pd.CategoricalDtype)
-
-
 def _unit_columns(units: Any, plan: Plan, members: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return the columns of every input row."""
     kept = ["treated", "outcome", "draw", *(f"v{j}" for j in plan.numbered), *plan.carried]
@@ -193,7 +182,7 @@ def _level(plan: Plan, counts: RowCounts, columns: dict[str, np.ndarray], n_sets
     """Return the one level, whose groups agree on the exact covariates only."""
     control, treated = np.bincount(columns["treated"][columns["group"] >= 0], minlength=2).tolist()
     balancing_factor = treated / counts.treated + control / counts.control
-    return Level(Step(tuple(sorted(plan.exact)), (), math.nan), balancing_factor, treated, control, n_sets)
+    return Level(Step(tuple(sorted(plan.exact)), ()), balancing_factor, treated, control, n_sets)
 
 
 def _settings(plan: Plan, request: NearestOptions) -> dict[str, Any]:
@@ -210,49 +199,38 @@ def _settings(plan: Plan, request: NearestOptions) -> dict[str, Any]:
     }
 
 
-def _notes(plan: Plan, request: NearestOptions, features: list[Feature]) -> list[str]:
-    notes = []
-    if any(covariate.edges is not None for covariate in plan.covariates):
-        notes.append(
-            "Distances and calipers use the numbers themselves. Bins serve only the tables and `exact`."
-        )
-    if plan.missing == "never" and any(c.missing_code is not None for c in plan.covariates):
-        notes.append("No covariate is ever dropped here, so a unit with a missing value is never matched.")
+def _notes(
+    plan: Plan, request: NearestOptions, counts: RowCounts, rows: pd.DataFrame, features: list[Feature]
+) -> Iterator[str]:
+    if plan.numbered:
+        yield "Distances and calipers use the numbers themselves. Bins serve only the tables and `exact`."
+    if any(map(plan.keeps_missing_apart, plan.covariates)):
+        yield "No covariate is ever dropped here, so a unit with a missing value is never matched."
     pooled = sorted(feature.covariate for feature in features if feature.is_pooled)
     models = ["the Mahalanobis distance"] if request.distance == "mahalanobis" else []
     if plan.propensity is None:
         models.append("the propensity score")
     if pooled and models:
-        notes.append(
+        yield (
             f"In {' and '.join(models)}, all but the {features[0].max_indicators} commonest categories of "
             f"{show([plan.covariates[j].name for j in pooled])} count as one. To match on each of them, use `exact`."
         )
     if "design_stratum" in plan.design and "cluster" not in plan.design:
-        notes.append("Without `cluster`, the intervals take no credit for the strata, which is conservative.")
-    return notes
-
-
-def _learning_notes(request: NearestOptions, counts: RowCounts) -> list[str]:
-    notes = []
+        yield "Without `cluster`, the intervals take no credit for the strata, which is conservative."
     most = distances.FOLDS * distances.MAX_LEARNED_FROM
-    for arm in _centre_arms(request) if request.distance == "learned" else ():
+    for arm in request.centre_arms if request.distance == "learned" else ():
         n_partners, partners = (counts.control, "controls") if arm == 1 else (counts.treated, "treated units")
         if n_partners < distances.MIN_TO_LEARN:
-            notes.append(
+            yield (
                 f"There are under {distances.MIN_TO_LEARN} {partners} to learn the distance from, so every covariate "
                 "has the same weight."
             )
         if n_partners > most:
-            notes.append(f"The distance was learned from a seeded sample of {most:,} {partners}.")
-    return notes
-
-
-def _twins_note(plan: Plan, rows: pd.DataFrame) -> list[str]:
-    if plan.id_column is not None or plan.has_outcome:
-        return []
-    n_twins = int(pd.Index(trait_fingerprints(rows, plan, 0)).duplicated(keep=False).sum())
-    note = (
-        f"{n_twins:,} units have the same arm and covariates as another, so the order of the rows decides between "
-        "them. For the same matches in any order, name an `id_column`."
-    )
-    return [note] if n_twins else []
+            yield f"The distance was learned from a seeded sample of {most:,} {partners}."
+    if plan.id_column is None and not plan.has_outcome:
+        n_twins = int(pd.Index(trait_fingerprints(rows, plan, 0)).duplicated(keep=False).sum())
+        if n_twins:
+            yield (
+                f"{n_twins:,} units have the same arm and covariates as another, so the order of the rows decides "
+                "between them. For the same matches in any order, name an `id_column`."
+            )

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flamematch.core.compiling import helper, kernel
-from flamematch.methods.nearest.scan import Found
+from flamematch.methods.nearest.scan import Found, Search
 
 _LEAF_CELLS_PER_COLUMN = 16  # the more columns, the less a box prunes, and the larger the leaves
 _MAX_LEAF_CELLS = 512
@@ -58,90 +58,69 @@ class _Scratch(NamedTuple):
     best_cells: np.ndarray  # nearest first
     best_squares: np.ndarray
     squares: np.ndarray  # of one leaf, in single precision
-    products: (
-        np.ndarray
-    )  # the same of every cell, by waiting query; it has no rows if leaves are screened singly
+    products: np.ndarray  # the same of every cell, by waiting query; no rows if leaves are screened singly
     point: np.ndarray  # the query and the caps, in single precision and padded
     caps: np.ndarray
     nodes: np.ndarray  # a stack of those still to visit
     bounds: np.ndarray
 
 
-def grow_forest(points: np.ndarray, ends: np.ndarray, caps: np.ndarray, limits: np.ndarray) -> Forest:
-    """Return the trees over `points`, of shape (cells, columns). Tree t has node t as its root.
-
-    Its cells end at `ends[t]`, where the next tree's begin, and its columns have the caps `caps[t]`.
-    """
+def _grow_forest(search: Search) -> tuple[Forest, np.ndarray]:
+    """Return the trees, and `search.roots` as their nodes, with -1 for a tree that has no cell."""
+    points = search.points
+    trees, tree_sizes = np.unique(search.trees, return_counts=True)
+    caps = search.caps[trees % len(search.caps)]
     leaf_cells = min(_LEAF_CELLS_PER_COLUMN * points.shape[1], _MAX_LEAF_CELLS)
-    cells, starts, stops, left, parents = _split(points, ends, caps, limits, leaf_cells)
+    cells, nodes = _split(points, tree_sizes.cumsum(), caps, search.limits, leaf_cells)
+    starts, stops, left, parents = nodes
     ordered = points[cells]
-    lows, highs, leaves = _boxes(ordered, starts, stops, left)
     is_measured = caps.any(axis=0)  # a caliper's column adds nothing to a distance
-    rough = _rough_copy(ordered, is_measured, starts, stops, left, _padded(points.shape[1]))
+    rough = np.zeros(len(points) * _padded(points.shape[1]), np.float32)
+    lows, highs, leaves = _boxes(ordered, nodes, is_measured, rough)
     slack = 2 * _SINGLE_ROUNDING * float(np.linalg.norm(np.abs(points).max(axis=0)[is_measured]))
-    return Forest(ordered, rough, slack, cells, starts, stops, left, parents, lows, highs, leaves)
+    roots = np.where(np.isin(search.roots, trees), np.searchsorted(trees, search.roots), -1)
+    return Forest(ordered, rough, slack, cells, starts, stops, left, parents, lows, highs, leaves), roots
 
 
 def _padded(n_columns: int) -> int:
     return -(-n_columns // _AT_ONCE) * _AT_ONCE
 
 
-def greedy_search(
-    forest: Forest,
-    sizes: np.ndarray,
-    queries: np.ndarray,
-    roots: np.ndarray,
-    caps: np.ndarray,
-    limits: np.ndarray,
-    count: int,
-    replace: bool,
-    room: int,
-) -> Found:
-    """Return the controls that the queries take. The search stops early once it has `room` of them.
-
-    Args:
-        forest: The trees.
-        sizes: The controls in each cell.
-        queries: Shape (queries, folds, columns): each treated unit's point, as each fold's distance sees it.
-        roots: Shape (queries, folds): the tree in which to look, or -1.
-        caps: Shape (folds, columns).
-        limits: Each column's caliper, or infinity.
-        count: How many controls each query takes.
-        replace: Whether a control stays free. The last that a query takes is then only a runner-up, and no use.
-        room: The most entries to make.
-    """
-    sizes = sizes[forest.cells]
+def greedy_search(search: Search, room: int) -> Found:
+    """Return the controls that the queries take. The search stops early once it has `room` of them."""
+    forest, roots = _grow_forest(search)
+    search = search._replace(roots=roots)
+    sizes = search.sizes[forest.cells]
     pool = _Pool(sizes, np.zeros_like(sizes), sizes.copy(), forest.stops - forest.starts)
     n_nodes = len(forest.starts)
-    is_measured = caps[0] > 0
-    uses_products = _are_products_faster(forest, caps[:, is_measured])
+    is_measured = search.caps[0] > 0
+    uses_products = _are_products_faster(forest, search.caps[:, is_measured])
     per_call = _QUERIES_PER_CALL
     if uses_products:
         per_call = min(per_call, _MAX_PRODUCTS // len(sizes) + 1)
         of_cells = _factors(forest.points[:, is_measured], is_query=False)
     scratch = _Scratch(
-        best_cells=np.empty(count, np.int64),
-        best_squares=np.empty(count),
+        best_cells=np.empty(search.quota, np.int64),
+        best_squares=np.empty(search.quota),
         squares=np.empty(int((forest.stops - forest.starts)[forest.left < 0].max()), np.float32),
         products=np.empty((per_call * uses_products, len(sizes)), np.float32),
-        point=np.zeros(_padded(len(limits)), np.float32),
-        caps=np.zeros(_padded(len(limits)), np.float32),
+        point=np.zeros(_padded(len(search.limits)), np.float32),
+        caps=np.zeros(_padded(len(search.limits)), np.float32),
         nodes=np.empty(n_nodes + 1, np.int64),
         bounds=np.empty(n_nodes + 1),
     )
     found = Found._make(np.empty(room, dtype) for dtype in (np.intp, np.intp, np.intp, np.intp, float))
-    search = _with_replacement if replace else _without_replacement
-    waiting = np.arange(len(queries))
+    waiting = np.arange(len(roots))
     n_found = 0
     # Without replacement there is a round for each control, so that nobody gets a second before all have had a first.
-    for turn in [count] if replace else range(count):
+    for turn in range(1 if search.replace else search.quota):
         n_before = n_found
         for start in range(0, len(waiting), per_call):
             some = waiting[start : start + per_call]
             if uses_products:
-                of_queries = _factors(queries[some, 0][:, is_measured], is_query=True)
+                of_queries = _factors(search.queries[some, 0][:, is_measured], is_query=True)
                 np.matmul(of_queries, of_cells.T, out=scratch.products[: len(some)])
-            n_found = search(forest, pool, scratch, queries, roots, caps, limits, some, turn, found, n_found)
+            n_found = _take(search, forest, pool, scratch, some, turn, found, n_found)
         waiting = found.queries[n_before:n_found]
         if n_found == n_before:
             break
@@ -160,16 +139,18 @@ def _factors(points: np.ndarray, is_query: bool) -> np.ndarray:
     """Return rows whose dot products, a query's with a cell's, are just below |a - b|^2 despite rounding."""
     norms = (1 - 2 * _SINGLE_ROUNDING * (points.shape[1] + 8)) * np.einsum("nk,nk->n", points, points)
     ones = np.ones(len(points))
-    return np.column_stack([-2 * points, ones, norms] if is_query else [points, norms, ones]).astype(
-        np.float32
-    )
+    columns = [-2 * points, ones, norms] if is_query else [points, norms, ones]
+    return np.column_stack(columns).astype(np.float32)
 
 
 @kernel
 def _split(
     points: np.ndarray, ends: np.ndarray, caps: np.ndarray, limits: np.ndarray, leaf_cells: int
 ) -> tuple[np.ndarray, ...]:
-    """Cut each node at the mean of its widest column, until the nodes are small."""
+    """Cut each node at the mean of its widest column, until the nodes are small.
+
+    Tree t has node t as its root. Its cells end at `ends[t]`, and its columns have the caps `caps[t]`.
+    """
     n_cells, n_columns = points.shape
     cells = np.arange(n_cells)
     nodes = np.empty((6, 2 * n_cells), np.int64)
@@ -211,13 +192,7 @@ def _split(
             trees[n_nodes] = trees[node]
             depths[n_nodes] = depths[node] + 1
             n_nodes += 1
-    return (
-        cells,
-        starts[:n_nodes].copy(),
-        stops[:n_nodes].copy(),
-        left[:n_nodes].copy(),
-        parents[:n_nodes].copy(),
-    )
+    return cells, nodes[:4, :n_nodes].copy()
 
 
 @helper
@@ -260,15 +235,18 @@ def _widest(variances: np.ndarray, caps: np.ndarray, limits: np.ndarray, is_cali
 
 @kernel
 def _boxes(
-    points: np.ndarray, starts: np.ndarray, stops: np.ndarray, left: np.ndarray
+    points: np.ndarray, nodes: np.ndarray, is_measured: np.ndarray, rough: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Return each node's lowest and highest value in each column, and each cell's leaf."""
+    """Return each node's lowest and highest value in each column, and each cell's leaf. Fill in `rough` too."""
     n_cells, n_columns = points.shape
+    starts, stops, left = nodes[0], nodes[1], nodes[2]
+    width = len(rough) // n_cells
     lows = np.empty((len(starts), n_columns))
     highs = np.empty((len(starts), n_columns))
     leaves = np.empty(n_cells, np.int64)
     for node in range(len(starts) - 1, -1, -1):  # children come after their parent
         child = left[node]
+        start, stop = starts[node], stops[node]
         for column in range(n_columns):
             if child >= 0:
                 lows[node, column] = min(lows[child, column], lows[child + 1, column])
@@ -276,131 +254,74 @@ def _boxes(
                 continue
             lows[node, column] = np.inf
             highs[node, column] = -np.inf
-            for cell in range(starts[node], stops[node]):
+            for cell in range(start, stop):
                 lows[node, column] = min(lows[node, column], points[cell, column])
                 highs[node, column] = max(highs[node, column], points[cell, column])
                 leaves[cell] = node
+                if is_measured[column]:
+                    rough[start * width + column * (stop - start) + cell - start] = points[cell, column]
     return lows, highs, leaves
 
 
 @kernel
-def _rough_copy(
-    points: np.ndarray,
-    is_measured: np.ndarray,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    left: np.ndarray,
-    width: int,
-) -> np.ndarray:
-    rough = np.zeros(len(points) * width, np.float32)
-    for node in range(len(starts)):
-        if left[node] >= 0:
-            continue
-        start = starts[node]
-        size = stops[node] - start
-        for column in range(points.shape[1]):
-            if is_measured[column]:
-                for k in range(size):
-                    rough[start * width + column * size + k] = points[start + k, column]
-    return rough
-
-
-@kernel
-def _without_replacement(
+def _take(
+    search: Search,
     forest: Forest,
     pool: _Pool,
     scratch: _Scratch,
-    queries: np.ndarray,
-    roots: np.ndarray,
-    caps: np.ndarray,
-    limits: np.ndarray,
     waiting: np.ndarray,
-    turn: int,
+    first_turn: int,
     found: Found,
     n_found: int,
 ) -> int:
-    """Give each query that is waiting one more control, and return the new number of entries."""
-    for row, query in enumerate(waiting):
-        if not _find_nearest(forest, pool, scratch, row, queries[query], roots[query], caps, limits, 1):
-            continue
-        cell = scratch.best_cells[0]
-        _enter(found, n_found, query, turn, cell, pool.uses[cell], scratch.best_squares[0])
-        n_found += 1
-        pool.uses[cell] += 1
-        pool.free[cell] -= 1
-        node = forest.leaves[cell] if pool.free[cell] == 0 else -1
-        while node >= 0:
-            pool.open_cells[node] -= 1
-            node = forest.parents[node]
-    return n_found
+    """Give each waiting query one more control, or with replacement all of them, and return the number of entries.
 
-
-@kernel
-def _with_replacement(
-    forest: Forest,
-    pool: _Pool,
-    scratch: _Scratch,
-    queries: np.ndarray,
-    roots: np.ndarray,
-    caps: np.ndarray,
-    limits: np.ndarray,
-    waiting: np.ndarray,
-    count: int,
-    found: Found,
-    n_found: int,
-) -> int:
-    """The controls of a cell take turns, so that none is used again before all have been used."""
+    The controls of a cell take turns, so that none is used again before all have been used.
+    """
+    count = search.quota if search.replace else 1
     for row, query in enumerate(waiting):
-        turn = 0
-        for rank in range(
-            _find_nearest(forest, pool, scratch, row, queries[query], roots[query], caps, limits, count)
-        ):
+        n_taken = 0
+        for rank in range(_find_nearest(search, forest, pool, scratch, row, query, count)):
             cell = scratch.best_cells[rank]
-            for _ in range(min(pool.sizes[cell], count - turn)):
+            for _ in range(min(pool.sizes[cell], count - n_taken)):
                 if n_found == len(found.cells):
                     return n_found
-                place = pool.uses[cell] % pool.sizes[cell]
-                _enter(found, n_found, query, turn, cell, place, scratch.best_squares[rank])
+                found.queries[n_found] = query
+                found.turns[n_found] = first_turn + n_taken
+                found.cells[n_found] = cell
+                found.places[n_found] = pool.uses[cell] % pool.sizes[cell]
+                found.squares[n_found] = scratch.best_squares[rank]
                 n_found += 1
-                turn += 1
-                if turn < count:
+                n_taken += 1
+                if not search.replace or n_taken < count:
                     pool.uses[cell] += 1
+            if not search.replace:
+                pool.free[cell] -= 1
+                node = forest.leaves[cell] if pool.free[cell] == 0 else -1
+                while node >= 0:
+                    pool.open_cells[node] -= 1
+                    node = forest.parents[node]
     return n_found
-
-
-@helper
-def _enter(found: Found, entry: int, query: int, turn: int, cell: int, place: int, square: float) -> None:
-    found.queries[entry] = query
-    found.turns[entry] = turn
-    found.cells[entry] = cell
-    found.places[entry] = place
-    found.squares[entry] = square
 
 
 @helper
 def _find_nearest(
-    forest: Forest,
-    pool: _Pool,
-    scratch: _Scratch,
-    row: int,
-    query: np.ndarray,
-    roots: np.ndarray,
-    caps: np.ndarray,
-    limits: np.ndarray,
-    count: int,
+    search: Search, forest: Forest, pool: _Pool, scratch: _Scratch, row: int, query: int, count: int
 ) -> int:
     """Put the `count` nearest cells that have a free control in `scratch`, and return how many there are."""
     n_found = 0
     worst = np.finfo(np.float64).max  # of the cells kept, once there are enough; out of reach is infinite
     passing = np.inf  # a screened square above this is surely above `worst`
-    for fold in range(len(roots)):
-        if roots[fold] < 0:
+    limits = search.limits
+    stretch = 1 + _SINGLE_ROUNDING * (len(limits) + 8)
+    for fold, root in enumerate(search.roots[query]):
+        if root < 0:
             continue
-        point = query[fold]
+        point, caps = search.queries[query, fold], search.caps[fold]
         for column in range(len(point)):
-            scratch.point[column] = point[column] if caps[fold, column] > 0 else 0
-            scratch.caps[column] = caps[fold, column]
-        scratch.nodes[0] = roots[fold]
+            scratch.point[column] = point[column] if caps[column] > 0 else 0
+            scratch.caps[column] = caps[column]
+        scratch.nodes[0] = root
         scratch.bounds[0] = 0.0
         n_waiting = 1
         while n_waiting:
@@ -410,8 +331,8 @@ def _find_nearest(
                 continue
             child = forest.left[node]
             if child >= 0:
-                to_left = _bound(forest, child, point, caps[fold], limits)
-                to_right = _bound(forest, child + 1, point, caps[fold], limits)
+                to_left = _bound(forest, child, point, caps, limits)
+                to_right = _bound(forest, child + 1, point, caps, limits)
                 nearer = 0 if to_left <= to_right else 1
                 scratch.nodes[n_waiting] = child + 1 - nearer
                 scratch.bounds[n_waiting] = max(to_left, to_right)
@@ -430,14 +351,12 @@ def _find_nearest(
             for cell in range(start, stop):
                 if squares[cell - start] > passing or pool.free[cell] == 0:
                     continue
-                square = _square(forest.points[cell], point, caps[fold], limits)
+                square = _square(forest.points[cell], point, caps, limits)
                 if square <= worst:
                     n_found = _keep(forest, pool, scratch, n_found, count, cell, square)
                     if n_found == count:
                         worst = scratch.best_squares[count - 1]
-                        passing = (
-                            np.sqrt(worst) * (1 + _SINGLE_ROUNDING * (len(point) + 8)) + forest.slack
-                        ) ** 2
+                        passing = (np.sqrt(worst) * stretch + forest.slack) ** 2
     return n_found
 
 

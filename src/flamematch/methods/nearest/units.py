@@ -117,11 +117,9 @@ def features_of(rows: pd.DataFrame, plan: Plan, categorical: Collection[int]) ->
     most = MAX_INDICATORS
     while most > 1 and np.minimum(widths, most).sum() > MAX_INDICATORS_IN_ALL:
         most -= 1
-    return (
-        features
-        if most == MAX_INDICATORS
-        else [replace(feature, max_indicators=most) for feature in features]
-    )
+    if most < MAX_INDICATORS:
+        features = [replace(feature, max_indicators=most) for feature in features]
+    return features
 
 
 def _standardised(numbers: np.ndarray) -> np.ndarray:
@@ -132,13 +130,21 @@ def _standardised(numbers: np.ndarray) -> np.ndarray:
     return (shares - shares.mean()) / shares.std()
 
 
+def design_width(features: list[Feature]) -> int:
+    return 1 + sum(feature.width for feature in features)
+
+
+def design_times(features: list[Feature], n_rows: int, coefficients: np.ndarray) -> np.ndarray:
+    return np.concatenate([block @ coefficients for _, block in design_blocks(features, n_rows)])
+
+
 def design_blocks(features: list[Feature], rows: np.ndarray | int) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield the design matrix of these rows, or of the first so many, in blocks that each fit in little memory.
 
     Each block comes with its span among the rows. The first column is the intercept.
     """
     n_rows = rows if isinstance(rows, int) else len(rows)
-    width = 1 + sum(feature.width for feature in features)
+    width = design_width(features)
     step = max(_MAX_CELLS // width, 1)
     for start in range(0, n_rows, step):
         span = slice(start, min(start + step, n_rows))

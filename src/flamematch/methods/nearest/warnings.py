@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from flamematch.core.record import Neighbours, Record
+from flamematch.core.record import Neighbours
 from flamematch.diagnostics.balance import balance_rows
 from flamematch.diagnostics.flow import traits_in_words, unmatched_traits
 from flamematch.diagnostics.warnings import imbalance
@@ -14,11 +14,12 @@ from flamematch.inference.sample import MatchedSample, is_target
 MIN_MATCHED = 0.9  # of the eligible units that the estimand describes
 
 
-def find_warnings(sample: MatchedSample, question: Question, neighbours: Neighbours) -> list[str]:
+def find_warnings(sample: MatchedSample, question: Question) -> list[str]:
     record = sample.record
-    warnings = list(_separation(neighbours))
+    warnings = list(_separation(record.neighbours))
     if record.n_groups:
-        remedies = ["A narrower `caliper`" if _has_caliper(record) else "A `caliper`", "`exact`"]
+        has_caliper = record.settings["caliper"] or record.settings["covariate_calipers"]
+        remedies = ["A narrower `caliper`" if has_caliper else "A `caliper`", "`exact`"]
         if not record.replace and record.settings["algorithm"] != "full":
             remedies.insert(1, "`replace`" if record.settings["algorithm"] == "greedy" else "full matching")
         warnings += _reversed_score(sample, question)
@@ -29,12 +30,8 @@ def find_warnings(sample: MatchedSample, question: Question, neighbours: Neighbo
     return warnings
 
 
-def _has_caliper(record: Record) -> bool:
-    return record.settings["caliper"] is not None or record.settings["covariate_calipers"] is not None
-
-
-def _separation(neighbours: Neighbours) -> Iterator[str]:
-    if neighbours.n_separated:
+def _separation(neighbours: Neighbours | None) -> Iterator[str]:
+    if neighbours and neighbours.n_separated:
         yield (
             f"The propensity score is all but 0 or 1 for {neighbours.n_separated:,} units, whose covariates give "
             "their arm away, as a category that holds one arm only does. Their extreme logits widen any caliper on "

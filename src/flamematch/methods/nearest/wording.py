@@ -22,7 +22,7 @@ _FOR_READERS = {
     "mahalanobis": "That distance counts all covariates alike, allowing for their scales and correlations.",
 }
 # By estimand: who is served, a partner, and several partners.
-_ROLES = {
+ROLES = {
     "att": ("treated unit", "control", "controls"),
     "atc": ("control", "treated unit", "treated units"),
     "ate": ("unit", "unit of the other arm", "units of the other arm"),
@@ -50,7 +50,7 @@ class NearestWording:
 
     def facts(self, summary: Summary, unmatched: str) -> dict[str, str]:
         settings = summary["settings"]
-        served, _, partners = _ROLES[settings["estimand"]]
+        served, _, partners = ROLES[settings["estimand"]]
         design, members = f"1:{settings['ratio']}", f"one {served} and its nearest {partners}"
         if settings["algorithm"] == "optimal":
             design, members = f"optimal {design}", f"one {served} and its {partners}"
@@ -65,12 +65,10 @@ class NearestWording:
 
     def how_matched(self, summary: Summary) -> str:
         settings = summary["settings"]
-        served, partner, partners = _ROLES[settings["estimand"]]
-        count = (
-            partner
-            if settings["ratio"] == 1
-            else f"{settings['ratio']} {partners}, or as many as were in reach,"
-        )
+        served, partner, partners = ROLES[settings["estimand"]]
+        count = partner
+        if settings["ratio"] != 1:
+            count = f"{settings['ratio']} {partners}, or as many as were in reach,"
         matching = {
             "greedy": f"Each {served} was given its nearest {count} by {_distance(summary)}.",
             "optimal": f"Each {served} was given its own {count} by {_distance(summary)}. They were chosen together, "
@@ -82,7 +80,7 @@ class NearestWording:
 
     def matching_sentences(self, record: Record, summary: Summary, cite: Citations) -> list[str]:
         settings = summary["settings"]
-        served, _, partners = _ROLES[settings["estimand"]]
+        served, _, partners = ROLES[settings["estimand"]]
         matched = f"{served.capitalize()}s were matched 1:{settings['ratio']} to"
         if settings["algorithm"] == "full":
             sentences = [

@@ -3,7 +3,7 @@
 Both come down to the assignment problem, which SciPy solves. `on_score.py` needs no matrix of distances.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ def match_optimally(
     """
     controls = np.concatenate([space.controls for space in spaces])
     found = [(treated[:0], controls[:0], np.empty(0))]
-    for some_treated, some_controls in _by_stratum(strata[treated], strata[controls]):
+    for some_treated, some_controls in by_stratum(strata[treated], strata[controls]):
         edges = None
         if is_on_score:
             scores = spaces[0].treated_points[some_treated, 0], spaces[0].control_points[some_controls, 0]
@@ -41,7 +41,7 @@ def match_optimally(
                 on_score.cover(*scores, width) if ratio is None else on_score.assign(*scores, width, ratio)
             )
         if edges is None:
-            _check_size(len(some_treated), len(some_controls), ratio or 1)
+            check_size([(some_treated, some_controls)], ratio or 1)
             matrix = _distances(spaces, some_treated, some_controls)
             for caliper in calipers:
                 _bar(matrix, caliper, treated[some_treated], controls[some_controls])
@@ -124,17 +124,10 @@ def _as_sets(edges: Edges) -> MatchedSets:
     return MatchedSets(centres, partners, lengths, np.full(len(centres), -1))
 
 
-def check_size(is_treated: np.ndarray, strata: np.ndarray, ratio: int) -> None:
-    """Refuse a problem whose matrix would be too large, before any distance is fitted."""
-    sizes = [
-        np.bincount(strata[(strata >= 0) & (is_treated == arm)], minlength=strata.max() + 2) for arm in (1, 0)
-    ]
-    largest = np.argmax(sizes[0] * np.minimum(sizes[1], min(ratio, len(strata))).astype(float) * sizes[1])
-    _check_size(int(sizes[0][largest]), int(sizes[1][largest]), ratio)
-
-
-def _check_size(n_treated: int, n_controls: int, ratio: int) -> None:
-    n_distances = n_treated * min(ratio, n_controls) * n_controls
+def check_size(problems: Iterable[tuple[np.ndarray, np.ndarray]], ratio: int) -> None:
+    """Refuse these strata, each given by its treated and its controls, if the matrix of one would be too large."""
+    sizes = (len(treated) * min(ratio, len(controls)) * len(controls) for treated, controls in problems)
+    n_distances = max(sizes, default=0)
     if n_distances > MAX_DISTANCES:
         raise InputError(
             f"This problem needs {n_distances:,} distances at once, and the most is {MAX_DISTANCES:,}. Divide it with "
@@ -143,7 +136,7 @@ def _check_size(n_treated: int, n_controls: int, ratio: int) -> None:
         )
 
 
-def _by_stratum(of_treated: np.ndarray, of_controls: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def by_stratum(of_treated: np.ndarray, of_controls: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the places of the treated and of the controls in each stratum that holds both."""
     treated, controls = (pd.Series(strata).groupby(strata).indices for strata in (of_treated, of_controls))
     for stratum, places in treated.items():

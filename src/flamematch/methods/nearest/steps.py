@@ -56,9 +56,9 @@ class NearestMatcher:
             strata = limits.exact_strata(rows, plan)
             apart, of_clusters = limits.clusters_apart(rows, plan)
             if request.algorithm != "greedy" and not _is_on_score(request, apart):
-                optimal.check_size(
-                    rows["treated"].to_numpy() == request.centre_arms[0], strata, request.ratio
-                )
+                is_served = rows["treated"].to_numpy() == request.centre_arms[0]
+                problems = optimal.by_stratum(strata[is_served], strata[~is_served])
+                optimal.check_size(problems, request.ratio)  # before any distance is fitted
             categorical = [
                 j
                 for j, c in enumerate(plan.covariates)

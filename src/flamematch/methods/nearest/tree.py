@@ -21,7 +21,6 @@ from flamematch.methods.nearest.scan import Found, Search
 
 _LEAF_CELLS_PER_COLUMN = 16  # the more columns, the less a box prunes, and the larger the leaves
 _MAX_LEAF_CELLS = 512
-_AT_ONCE = 4  # columns that a screening pass takes
 _SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 _QUERIES_PER_CALL = 500  # Ctrl-C is heard only between calls
 _MAX_PRODUCTS = 16_000_000  # of a query and a cell, in one product of matrices
@@ -32,8 +31,7 @@ class Forest(NamedTuple):
     """The trees. A node's cells are those from its start to its stop; its children are `left` and `left` + 1."""
 
     points: np.ndarray  # of shape (cells, columns)
-    # The same in single precision, leaf by leaf and then by column, padded to a multiple of `_AT_ONCE` columns.
-    rough: np.ndarray
+    rough: np.ndarray  # the same in single precision, and flat: leaf by leaf, and then by column
     slack: float  # more than that rounding can change a distance by
     cells: np.ndarray  # the number that each had before the trees put them in order
     starts: np.ndarray
@@ -59,8 +57,6 @@ class _Scratch(NamedTuple):
     best_squares: np.ndarray
     squares: np.ndarray  # of one leaf, in single precision
     products: np.ndarray  # the same of every cell, by waiting query; no rows if leaves are screened singly
-    point: np.ndarray  # the query and the caps, in single precision and padded
-    caps: np.ndarray
     nodes: np.ndarray  # a stack of those still to visit
     bounds: np.ndarray
 
@@ -74,16 +70,11 @@ def _grow_forest(search: Search) -> tuple[Forest, np.ndarray]:
     cells, nodes = _split(points, tree_sizes.cumsum(), caps, search.limits, leaf_cells)
     starts, stops, left, parents = nodes
     ordered = points[cells]
+    lows, highs, leaves, rough = _boxes(ordered, starts, stops, left)
     is_measured = caps.any(axis=0)  # a caliper's column adds nothing to a distance
-    rough = np.zeros(len(points) * _padded(points.shape[1]), np.float32)
-    lows, highs, leaves = _boxes(ordered, nodes, is_measured, rough)
     slack = 2 * _SINGLE_ROUNDING * float(np.linalg.norm(np.abs(points).max(axis=0)[is_measured]))
     roots = np.where(np.isin(search.roots, trees), np.searchsorted(trees, search.roots), -1)
     return Forest(ordered, rough, slack, cells, starts, stops, left, parents, lows, highs, leaves), roots
-
-
-def _padded(n_columns: int) -> int:
-    return -(-n_columns // _AT_ONCE) * _AT_ONCE
 
 
 def greedy_search(search: Search, room: int) -> Found:
@@ -104,8 +95,6 @@ def greedy_search(search: Search, room: int) -> Found:
         best_squares=np.empty(search.quota),
         squares=np.empty(int((forest.stops - forest.starts)[forest.left < 0].max()), np.float32),
         products=np.empty((per_call * uses_products, len(sizes)), np.float32),
-        point=np.zeros(_padded(len(search.limits)), np.float32),
-        caps=np.zeros(_padded(len(search.limits)), np.float32),
         nodes=np.empty(n_nodes + 1, np.int64),
         bounds=np.empty(n_nodes + 1),
     )
@@ -235,12 +224,11 @@ def _widest(variances: np.ndarray, caps: np.ndarray, limits: np.ndarray, is_cali
 
 @kernel
 def _boxes(
-    points: np.ndarray, nodes: np.ndarray, is_measured: np.ndarray, rough: np.ndarray
+    points: np.ndarray, starts: np.ndarray, stops: np.ndarray, left: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Return each node's lowest and highest value in each column, and each cell's leaf. Fill in `rough` too."""
+    """Return each node's lowest and highest value in each column, each cell's leaf, and `Forest.rough`."""
     n_cells, n_columns = points.shape
-    starts, stops, left = nodes[0], nodes[1], nodes[2]
-    width = len(rough) // n_cells
+    rough = np.empty(n_cells * n_columns, np.float32)
     lows = np.empty((len(starts), n_columns))
     highs = np.empty((len(starts), n_columns))
     leaves = np.empty(n_cells, np.int64)
@@ -258,9 +246,8 @@ def _boxes(
                 lows[node, column] = min(lows[node, column], points[cell, column])
                 highs[node, column] = max(highs[node, column], points[cell, column])
                 leaves[cell] = node
-                if is_measured[column]:
-                    rough[start * width + column * (stop - start) + cell - start] = points[cell, column]
-    return lows, highs, leaves
+                rough[start * n_columns + column * (stop - start) + cell - start] = points[cell, column]
+    return lows, highs, leaves, rough
 
 
 @kernel
@@ -318,9 +305,6 @@ def _find_nearest(
         if root < 0:
             continue
         point, caps = search.queries[query, fold], search.caps[fold]
-        for column in range(len(point)):
-            scratch.point[column] = point[column] if caps[column] > 0 else 0
-            scratch.caps[column] = caps[column]
         scratch.nodes[0] = root
         scratch.bounds[0] = 0.0
         n_waiting = 1
@@ -345,7 +329,7 @@ def _find_nearest(
                 squares = scratch.products[row, start:stop]
             else:
                 squares = scratch.squares[: stop - start]
-                _screen_leaf(forest.rough, start, stop, scratch.point, scratch.caps, squares)
+                _screen_leaf(forest.rough[start * len(point) :], point, caps, squares)
             if not _count_within(squares, passing):
                 continue
             for cell in range(start, stop):
@@ -385,23 +369,22 @@ def _square(cell: np.ndarray, point: np.ndarray, caps: np.ndarray, limits: np.nd
 
 
 @helper
-def _screen_leaf(
-    rough: np.ndarray, start: int, stop: int, point: np.ndarray, caps: np.ndarray, squares: np.ndarray
-) -> None:
+def _screen_leaf(rough: np.ndarray, point: np.ndarray, caps: np.ndarray, squares: np.ndarray) -> None:
     """Fill in the squared distance to each cell of a leaf, in single precision and without regard to calipers."""
-    size = stop - start
+    size = len(squares)
     for k in range(size):
         squares[k] = 0
-    for column in range(0, len(point), _AT_ONCE):
-        # Plain slices, and values held outside the loop, let the compiler take eight cells at a time.
-        block = rough[start * len(point) + column * size :]
-        a, b, c, d = block, block[size:], block[2 * size :], block[3 * size :]
-        at_a, at_b, at_c, at_d = point[column], point[column + 1], point[column + 2], point[column + 3]
-        cap_a, cap_b, cap_c, cap_d = caps[column], caps[column + 1], caps[column + 2], caps[column + 3]
+    for column in range(len(point)):
+        if caps[column] == 0:
+            continue
+        # A plain slice, and values held outside the loop, let the compiler take eight cells at a time.
+        values = rough[column * size :]
+        at = np.float32(point[column])
+        cap = np.float32(caps[column])
         for k in range(size):
-            first = _capped(a[k] - at_a, cap_a) + _capped(b[k] - at_b, cap_b)
-            second = _capped(c[k] - at_c, cap_c) + _capped(d[k] - at_d, cap_d)
-            squares[k] += first + second
+            gap = values[k] - at
+            square = gap * gap
+            squares[k] += square if square < cap else cap
 
 
 @helper
@@ -411,12 +394,6 @@ def _count_within(squares: np.ndarray, most: float) -> int:
     for k in range(len(squares)):
         count += squares[k] <= most
     return count
-
-
-@helper
-def _capped(gap: float, cap: float) -> float:
-    square = gap * gap
-    return square if square < cap else cap
 
 
 @helper

@@ -81,12 +81,12 @@ class CrossValidatedModel:
     def _pe(self, covariates: list[int]) -> float:
         key = tuple(covariates)
         if key not in self._known:
-            squares = [(arm.outcome - self._predict(arm, covariates)) ** 2 for arm in self._arms]
-            means = (
-                np.average(some, weights=arm.weights) for some, arm in zip(squares, self._arms, strict=True)
-            )
-            self._known[key] = float(sum(means))
+            self._known[key] = sum(self._mean_square(arm, covariates) for arm in self._arms)
         return self._known[key]
+
+    def _mean_square(self, arm: _Arm, covariates: list[int]) -> float:
+        residuals = arm.outcome - self._predict(arm, covariates)
+        return float(np.average(residuals**2, weights=arm.weights))
 
     def _predict(self, arm: _Arm, covariates: list[int]) -> np.ndarray:
         """Return each row's prediction from these covariates, by a model fitted to the other folds."""

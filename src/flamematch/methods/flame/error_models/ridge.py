@@ -42,10 +42,8 @@ class RidgeModel:
         self.pe_unseen = sum(ridge.unseen_error for ridge in ridges)
 
     def pe_without(self, sets: np.ndarray) -> np.ndarray:
-        control, treated = (
-            arm.errors_without(sets) / n for arm, n in zip(self._arms, self._sizes, strict=True)
-        )
-        return control + treated
+        control, treated = (arm.errors_without(sets) for arm in self._arms)
+        return control / self._sizes[0] + treated / self._sizes[1]
 
     def drop(self, covariate: int) -> None:
         for arm in self._arms:

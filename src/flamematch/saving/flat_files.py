@@ -1,6 +1,6 @@
 """Tables for other programs, streamed: CSV that is safe to open in a spreadsheet, and plain Parquet."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -58,8 +58,7 @@ def _csv_column(column: pd.Series) -> pa.Array:
     if column.dtype.kind in "biuf":
         with suppress(pa.ArrowException, TypeError):
             return pa.array(column)
-    slots, texts = _distinct_texts(column)
-    return pa.array(list(map(for_csv, texts)), pa.large_string()).take(pa.array(slots, mask=slots < 0))
+    return _as_text(column, pa.large_string(), for_csv)
 
 
 def _parquet_column(column: pd.Series) -> pa.Array:
@@ -67,14 +66,15 @@ def _parquet_column(column: pd.Series) -> pa.Array:
     with suppress(pa.ArrowException, TypeError, OverflowError):
         array = pa.array(column)
         return array.cast(array.type.value_type) if pa.types.is_dictionary(array.type) else array
-    slots, texts = _distinct_texts(column)
-    return pa.array(texts, pa.string()).take(pa.array(slots, mask=slots < 0))
+    return _as_text(column, pa.string(), str)
 
 
-def _distinct_texts(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """For each row a place in the list of texts, or -1 where it is missing."""
+def _as_text(column: pd.Series, kind: pa.DataType, escaped: Callable[[str], str]) -> pa.Array:
+    """Each distinct value is turned into text only once. A missing one stays missing."""
     try:
         slots, distinct = pd.factorize(column)
+        texts = distinct.astype(str) if distinct.dtype.kind == "M" else map(str, distinct)
     except (TypeError, NotImplementedError, UnicodeError):  # values that cannot be hashed
-        return np.where(column.isna(), -1, np.arange(len(column))), list(map(str, column))
-    return slots, list(distinct.astype(str) if distinct.dtype.kind == "M" else map(str, distinct))
+        slots = np.where(column.isna(), -1, np.arange(len(column)))
+        texts = map(str, column)
+    return pa.array(list(map(escaped, texts)), kind).take(pa.array(slots, mask=slots < 0))

@@ -8,6 +8,7 @@ missing. `json` is one JSON value a row, for columns of mixed or unusual types.
 """
 
 import json
+import re
 from collections.abc import Hashable
 from contextlib import suppress
 from pathlib import Path
@@ -29,7 +30,8 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
     index = frame.index
     is_range = isinstance(index, pd.RangeIndex)
     levels = [] if is_range else [index.get_level_values(k).to_series() for k in range(index.nlevels)]
-    stored = [_stored(column) for column in [*(column for _, column in frame.items()), *levels]]
+    columns = [column for _, column in frame.items()]
+    stored = [_stored(column) for column in columns + levels]
     layout = {
         "columns": encode_all(frame.columns),
         "column_level_names": encode_all(frame.columns.names),
@@ -132,9 +134,12 @@ def _restored(array: pa.ChunkedArray, how: Layout) -> pd.Series:
         texts[array.is_null().to_numpy()] = decode(how["missing"])
         return pd.Series(texts, dtype=object)
     if pa.types.is_temporal(array.type):  # Parquet has no unit of seconds
-        return array.to_pandas().dt.as_unit(how["dtype"].partition("[")[2].rstrip("]").split(",")[0])
+        unit = re.split(r"[\[,\]]", how["dtype"])[1]  # as in datetime64[s, UTC]
+        return array.to_pandas().dt.as_unit(unit)
     dtype = pd.api.types.pandas_dtype(how["dtype"])
-    return pd.Series(dtype.__from_arrow__(array)) if hasattr(dtype, "__from_arrow__") else array.to_pandas()
+    if hasattr(dtype, "__from_arrow__"):
+        return pd.Series(dtype.__from_arrow__(array))
+    return array.to_pandas()
 
 
 def _typed(values: list[Any], dtype: str) -> pd.Series:

@@ -76,7 +76,8 @@ def _to_version_4(contents: Contents) -> None:
         if scoring["from_format_2"]:
             codes["model_effect"] = codes["model_effect"] + _shrunk_group_residuals(contents)
 
-    codes["draw"] = draws(np.arange(len(codes["x0"])), *seed_offsets(decode(record["settings"]["seed"])))
+    offsets = seed_offsets(decode(record["settings"]["seed"]))
+    codes["draw"] = draws(np.arange(len(codes["x0"])), *offsets)
     for j, covariate in enumerate(record["covariates"]):
         if covariate["edges"] is not None and f"v{j}" not in codes:
             codes[f"v{j}"] = _middles_of_bins(covariate)[codes[f"x{j}"]]
@@ -122,6 +123,7 @@ def _model(record: Stored) -> Stored:
     no_variances = dict.fromkeys(ESTIMANDS, 0.0)
     kappa = scoring.get("correction_share", 1.0)
     statistics = {"steadied_weights": kappa} if kappa < 0.995 else {}
+    statistics["unrecorded"] = np.nan
     decision = {"threshold": encode(np.nan), "taken": True, "columns": []}
     return {
         "outcome": record["outcome"]["name"],
@@ -133,8 +135,7 @@ def _model(record: Stored) -> Stored:
         "missing_bias": 0.0,
         "matching_share": kappa,
         "decisions": [
-            {"name": name, "statistic": encode(value)} | decision
-            for name, value in (statistics | {"unrecorded": np.nan}).items()
+            {"name": name, "statistic": encode(value)} | decision for name, value in statistics.items()
         ],
     }
 
@@ -143,7 +144,9 @@ def _middles_of_bins(covariate: Stored) -> np.ndarray:
     """Return a number for each code of a binned covariate whose own numbers were not kept."""
     edges = np.array(covariate["edges"] or [0.0])
     middles = np.full(len(covariate["labels"]) + 2, np.nan)
-    middles[: len(edges) + 1] = (np.append(edges[0], edges) + np.append(edges, edges[-1])) / 2
+    lows = np.append(edges[0], edges)
+    highs = np.append(edges, edges[-1])
+    middles[: len(lows)] = (lows + highs) / 2
     if covariate["missing_code"] is not None:
         middles[covariate["missing_code"]] = np.nan
     return middles
@@ -171,7 +174,8 @@ def _shrunk_group_residuals(contents: Contents) -> np.ndarray:
     precisions = sizes.prod(axis=1) / sizes.sum(axis=1)
     differences = means[:, 1] - means[:, 0]
     df = (sizes.sum(axis=1) - 2).sum()
-    noise = ((rows["residual"] - means[rows["group"], rows["arm"]]) ** 2).sum() / df if df else np.inf
+    deviations = rows["residual"] - means[rows["group"], rows["arm"]]
+    noise = (deviations**2).sum() / df if df else np.inf
     between = (precisions @ differences**2 - noise * len(sizes)) / precisions.sum()
     shares = precisions / (precisions + noise / between) if between > 0 else 0 * precisions
     return np.append(shares * differences, 0)[units["group"]]

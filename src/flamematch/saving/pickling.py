@@ -69,7 +69,8 @@ class Packed:
         )
         models = {}
         for outcome, (correction, columns) in self.models.items():
-            rows = MemoryRelation(len(self.rows), {**columns, "unit": np.arange(len(self.rows))}.__getitem__)
+            numbered = columns | {"unit": np.arange(len(self.rows))}
+            rows = MemoryRelation(len(self.rows), numbered.__getitem__)
             by_unit = rows.sum_by([UNIT], **{name: column(name) for name in columns})
             models[outcome] = OutcomeModel(by_unit, correction)
         return MatchedSample(self.record, matches, METHODS[self.record.method], models)

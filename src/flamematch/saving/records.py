@@ -240,7 +240,8 @@ def read_record(stored: Stored, tables: Mapping[str, Mapping[str, np.ndarray]]) 
     """`tables` holds what is too large for JSON: the balancing weights, or the distances and the runners-up."""
     plan = _PLAN.read(stored)
     levels = list(_read_levels(stored["levels"], len(plan.covariates)))
-    scoring, neighbours = stored["scoring"], stored["neighbours"]
+    scoring = stored["scoring"]
+    neighbours = stored["neighbours"]
     if scoring:
         weights = tables["tilts"]["tilt"] if scoring["tilted"] else None
         scoring = _SCORING.read(scoring, balancing_weights=weights)

@@ -104,11 +104,14 @@ def read_state(given: PathLike) -> MatchedSample:
 
 def saved_question(folder: PathLike) -> dict[str, Any]:
     """Return the arguments of the summary that was saved, or none if that file has been edited."""
-    summary = _saved_summary(as_path(folder), read_manifest(as_path(folder))[1])
+    path = as_path(folder)
+    _, files = read_manifest(path)
+    summary = _saved_summary(path, files)
     if summary is None:
         return {}
     divisions = ((row["column"], row["crossed_with"]) for row in summary["subgroups"])
-    return {name: summary[name] for name in ("estimand", "measure", "confidence", "population", "labels")} | {
+    kept = ("estimand", "measure", "confidence", "population", "labels")
+    return {name: summary[name] for name in kept} | {
         "adjust": summary["adjusted"],
         "outcome": summary["outcome"] if summary["other_outcome"] else None,
         "by": [first if second is None else [first, second] for first, second in dict.fromkeys(divisions)],

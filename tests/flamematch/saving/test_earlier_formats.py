@@ -85,3 +85,13 @@ def test_no_number_is_taken_from_a_summary_that_was_edited(tmp_path):
     (folder / "summary.json").write_text(json.dumps(saved | {"att": saved["att"] | {"estimate": 99.0}}))
     with warnings.catch_warnings(action="error"):
         assert flamematch.load(folder).effect("att").estimate == pytest.approx(saved["att"]["estimate"])
+
+
+@pytest.mark.parametrize("name", [name for name in FOLDERS if "_v4" in name])
+def test_saving_again_writes_the_same_record_and_each_status_keeps_its_number(name, tmp_path):
+    folder = FOLDERS[name]
+    result = flamematch.load(folder)
+    assert result.units["status"].tolist() == pd.read_csv(folder / "units.csv")["status"].tolist()
+    result.save(tmp_path, **saved_question(folder))
+    before, after = (json.loads((path / "data/record.json").read_bytes()) for path in (folder, tmp_path))
+    assert after == before

@@ -42,7 +42,8 @@ def fit_distance(
     if name == "mahalanobis":
         points = mahalanobis_points(features, treated, _weights(plan, rows))[_twins(features, len(rows))]
     controls = np.flatnonzero(treated == 0)
-    return [Space(controls, points[controls], points[treated == 1], np.full(points.shape[1], np.inf))]
+    no_caps = np.full(points.shape[1], np.inf)
+    return [Space(controls, points[controls], points[treated == 1], no_caps)]
 
 
 def _weights(plan: Plan, rows: pd.DataFrame) -> np.ndarray:

@@ -43,24 +43,27 @@ def match_greedily(
     count = ratio + 1 if replace else ratio
     turns = np.argsort(-priorities[treated], kind="stable")
     turns = turns[strata[treated[turns]] >= 0]
-    their_strata = strata[treated[turns]]
+    choosers = treated[turns]
+    n_folds = len(spaces)
+    widths = [caliper.width for caliper in calipers]
     queries = np.stack([_beside(space.treated_points, treated, calipers)[turns] for space in spaces], axis=1)
     search = Search(
         points=points,
         trees=trees,
         sizes=np.diff(starts, append=len(rows)),
         queries=np.ascontiguousarray(queries),
-        roots=their_strata[:, None] * len(spaces) + np.arange(len(spaces)),
+        roots=strata[choosers, None] * n_folds + np.arange(n_folds),
         caps=np.array([np.append(space.caps, np.zeros(len(calipers))) for space in spaces]),
-        limits=np.append(np.full(len(spaces[0].caps), np.inf), [caliper.width for caliper in calipers]),
+        limits=np.append(np.full(len(spaces[0].caps), np.inf), widths),
         quota=count,
         replace=replace,
     )
     room = len(rows)
     if replace:
-        in_reach = np.bincount(strata[rows], minlength=strata.max() + 1)[their_strata]
+        in_reach = np.bincount(strata[rows], minlength=strata.max() + 1)[strata[choosers]]
         room = int(np.minimum(in_reach, count).sum())
-        _check_size(room if not calipers else 0)
+        if not calipers:  # which may leave the sets smaller
+            _check_size(room)
     seconds_a_query = _SECONDS_A_TURN * count + _SECONDS_A_TERM * len(points) * (points.shape[1] + 10 + count)
     if is_worth_compiling(len(turns) * seconds_a_query):
         from flamematch.methods.nearest.tree import greedy_search
@@ -69,14 +72,13 @@ def match_greedily(
     else:
         found = greedy_scan(search)
     _check_size(len(found.cells))
-    served = treated[turns[found.queries]]
+    served = choosers[found.queries]
     controls = rows[starts[found.cells] + found.places]
     in_set = found.turns < ratio
     runners_up = np.full(len(strata), -1)
     runners_up[served[~in_set]] = controls[~in_set]
-    return MatchedSets(
-        served[in_set], controls[in_set], np.sqrt(found.squares[in_set]), runners_up[served[in_set]]
-    )
+    centres = served[in_set]
+    return MatchedSets(centres, controls[in_set], np.sqrt(found.squares[in_set]), runners_up[centres])
 
 
 def _check_size(n_pairs: int) -> None:
@@ -99,9 +101,11 @@ def _cells(
     twins = first_equal_rows(np.column_stack([trees, points[usable]]))
     order = np.argsort(trees * len(usable) + twins, kind="stable")
     starts = np.flatnonzero(np.diff(twins[order], prepend=-1))
-    return rows[usable[order]], starts, points[usable[order[starts]]], trees[order[starts]]
+    firsts = order[starts]
+    return rows[usable[order]], starts, points[usable[firsts]], trees[firsts]
 
 
 def _beside(points: np.ndarray, rows: np.ndarray, calipers: Sequence[Caliper]) -> np.ndarray:
     """Return the points of these rows, followed by a column for each caliper."""
-    return np.ascontiguousarray(np.column_stack([points, *(caliper.values[rows] for caliper in calipers)]))
+    columns = [caliper.values[rows] for caliper in calipers]
+    return np.ascontiguousarray(np.column_stack([points, *columns]))

@@ -99,7 +99,8 @@ def clusters_apart(rows: pd.DataFrame, plan: Plan) -> tuple[list[Caliper], list[
         return [], []
     names = [f"v{j}" if j in plan.numbered else f"x{j}" for j in range(len(plan.covariates))]
     decision = below("other_clusters", (clusters[names].nunique().max() > 1).sum(), 1)
-    return [Caliper(rows["cluster"].to_numpy(float), -0.5)] if decision.is_taken else [], [decision]
+    apart = [Caliper(rows["cluster"].to_numpy(float), -0.5)] if decision.is_taken else []
+    return apart, [decision]
 
 
 def calipers_in_words(request: NearestOptions, plan: Plan) -> str:

@@ -46,12 +46,15 @@ class Sets:
         groups, units, arms, runners_up, is_own = members.to_numpy(np.int64).T
         owners = np.cumsum(np.diff(groups, prepend=-1) != 0) - 1
         is_counted = is_own * is_target(estimand)[arms]
-        is_kept = (_by_arm(owners, arms, None).min(axis=0) > 0) & (np.bincount(owners, is_counted) > 0)
+        has_both_arms = _by_arm(owners, arms, None).min(axis=0) > 0
+        is_kept = has_both_arms & (np.bincount(owners, is_counted) > 0)
         if not is_kept.any():
             return None
         kept = is_kept[owners]
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))[is_kept]
-        owners, units, arms = is_kept.cumsum()[owners[kept]] - 1, units[kept], arms[kept]
+        owners = is_kept.cumsum()[owners[kept]] - 1
+        units = units[kept]
+        arms = arms[kept]
         weights = sampling_weights[units]
         counts = _by_arm(owners, arms, is_counted[kept])
         targets = counts / counts.sum()
@@ -75,7 +78,8 @@ class Sets:
 
 
 def _by_arm(owners: np.ndarray, arms: np.ndarray, values: np.ndarray | None) -> np.ndarray:
-    return np.bincount(2 * owners + arms, values, 2 * (owners[-1] + 1)).reshape(-1, 2).T
+    n_sets = owners[-1] + 1
+    return np.bincount(2 * owners + arms, values, 2 * n_sets).reshape(-1, 2).T
 
 
 def matched_means(sample: MatchedSample, estimand: str, by: int | None) -> dict[int, ArmMeans]:
@@ -154,7 +158,8 @@ def _variance(sample: MatchedSample, sets: Sets, outcome: np.ndarray) -> list[Va
 def _of_reuse(sample: MatchedSample, sets: Sets, outcome: np.ndarray, arm: int) -> VarianceComponent:
     """The outcome's variance near a unit is taken from its set's partners and runner-up."""
     in_arm = sets.arms == arm
-    owners, units = sets.owners[in_arm], sets.units[in_arm]
+    owners = sets.owners[in_arm]
+    units = sets.units[in_arm]
     arms_of_runners_up = _units(sample)["treated"].to_numpy()[sets.runners_up]
     with_runner_up = np.flatnonzero((sets.runners_up >= 0) & (arms_of_runners_up == arm))
     neighbours = pd.Series(outcome[np.concatenate([units, sets.runners_up[with_runner_up]])])

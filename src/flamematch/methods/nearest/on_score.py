@@ -63,7 +63,8 @@ def _pairs(treated: np.ndarray, controls: np.ndarray, width: float) -> Edges:
     for stop, start in enumerate(starts.tolist(), 1):
         matched[stop], totals[stop] = matched[stop - 1], totals[stop - 1]
         if start >= 0:
-            n_matched, total = matched[start] + stop - start, totals[start] + lengths[stop - 1]
+            n_matched = matched[start] + stop - start
+            total = totals[start] + lengths[stop - 1]
             if n_matched > matched[stop] or (n_matched == matched[stop] and total < totals[stop]):
                 matched[stop], totals[stop] = n_matched, total
 
@@ -75,7 +76,8 @@ def _pairs(treated: np.ndarray, controls: np.ndarray, width: float) -> Edges:
         else:
             is_matched[starts[stop - 1] : stop] = True
             stop = int(starts[stop - 1])
-    rows, columns = order[is_matched & is_treated], order[is_matched & ~is_treated] - len(treated)
+    rows = order[is_matched & is_treated]
+    columns = order[is_matched & ~is_treated] - len(treated)
     return Edges(rows, columns, np.abs(treated[rows] - controls[columns]))
 
 
@@ -111,17 +113,20 @@ def cover(treated: np.ndarray, controls: np.ndarray, width: float) -> Edges:
     A run is a stretch of sorted units of one arm. Pairing two units saves anything only if their runs are adjacent,
     and saves most for those nearest to the boundary. So all that is chosen is how many pairs cross each boundary.
     """
-    reach = [_nearest(treated, controls)[1], _nearest(controls, treated)[1]]
-    units = np.flatnonzero(np.concatenate(reach) <= width)
+    _, of_treated = _nearest(treated, controls)
+    _, of_controls = _nearest(controls, treated)
+    reach = np.concatenate([of_treated, of_controls])
+    units = np.flatnonzero(reach <= width)
     if len(units) == 0:
         return Edges(units, units, np.empty(0))
     scores = np.concatenate([treated, controls])
     units = units[np.argsort(scores[units], kind="stable")]
     is_treated = units < len(treated)
     boundaries = np.flatnonzero(is_treated[1:] != is_treated[:-1]) + 1
-    counts = _crossings(scores[units], np.concatenate(reach)[units], boundaries, width)
+    counts = _crossings(scores[units], reach[units], boundaries, width)
 
-    rights = np.repeat(boundaries, counts) + repeat_numbers(np.repeat(boundaries, counts))
+    crossed = np.repeat(boundaries, counts)
+    rights = crossed + repeat_numbers(crossed)
     ends = np.sort([units[rights - np.repeat(counts, counts)], units[rights]], axis=0)
     others = np.setdiff1d(units, ends)
     other_treated = others[others < len(treated)]
@@ -148,8 +153,11 @@ def _crossings(scores: np.ndarray, reach: np.ndarray, boundaries: np.ndarray, wi
     best = [0.0]
     choices = []
     for boundary, left, right in zip(boundaries.tolist(), sizes, sizes[1:], strict=False):
-        before, best, chosen = best, [], []
-        saved, highest, choice = -before[-1], -math.inf, 0  # sums are kept near 0, where they round least
+        before = best
+        best = []
+        chosen = []
+        saved = -before[-1]  # sums are kept near 0, where they round least
+        highest, choice = -math.inf, 0
         for k in range(_max_pairs(scores, boundary, min(left, right), width) + 1):
             if k:
                 saved += as_left[boundary - k] + as_right[boundary + k - 1]
@@ -183,6 +191,7 @@ def _nearest(scores: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.nda
     values, firsts, n_equal = np.unique(others[order], return_index=True, return_counts=True)
     above = np.searchsorted(values, scores).clip(max=len(values) - 1)
     below = (above - 1).clip(min=0)
-    nearest = np.where(np.abs(values[below] - scores) <= np.abs(values[above] - scores), below, above)
+    is_below = np.abs(values[below] - scores) <= np.abs(values[above] - scores)
+    nearest = np.where(is_below, below, above)
     places = order[firsts[nearest] + repeat_numbers(nearest) % n_equal[nearest]]
     return places, np.abs(values[nearest] - scores)

@@ -11,7 +11,7 @@ import pandas as pd
 from flamematch.errors import InputError
 from flamematch.methods.nearest import on_score
 from flamematch.methods.nearest.on_score import EDGE_COST, Edges
-from flamematch.methods.nearest.sets import Caliper, MatchedSets, Space
+from flamematch.methods.nearest.sets import Caliper, MatchedSets, Space, is_barred
 from flamematch.methods.nearest.tie_breaking import repeat_numbers
 
 MAX_DISTANCES = 50_000_000  # in one stratum, counting a treated unit once for each control that it may take
@@ -33,22 +33,24 @@ def match_optimally(
     controls = np.concatenate([space.controls for space in spaces])
     found = [(treated[:0], controls[:0], np.empty(0))]
     for some_treated, some_controls in by_stratum(strata[treated], strata[controls]):
+        rows = treated[some_treated]
+        columns = controls[some_controls]
         edges = None
         if is_on_score:
             scores = spaces[0].treated_points[some_treated, 0], spaces[0].control_points[some_controls, 0]
             width = calipers[0].width if calipers else np.inf
-            edges = (
-                on_score.cover(*scores, width) if ratio is None else on_score.assign(*scores, width, ratio)
-            )
+            if ratio is None:
+                edges = on_score.cover(*scores, width)
+            else:
+                edges = on_score.assign(*scores, width, ratio)
         if edges is None:
-            check_size([(some_treated, some_controls)], ratio or 1)
+            check_size([(rows, columns)], ratio or 1)
             matrix = _distances(spaces, some_treated, some_controls)
             for caliper in calipers:
-                _bar(matrix, caliper, treated[some_treated], controls[some_controls])
+                values = caliper.values
+                matrix[is_barred(values[rows, None] - values[columns], caliper.width)] = np.inf
             edges = cover(matrix) if ratio is None else assign(matrix, ratio)
-        found.append(
-            (treated[some_treated[edges.treated]], controls[some_controls[edges.controls]], edges.lengths)
-        )
+        found.append((rows[edges.treated], columns[edges.controls], edges.lengths))
     return _as_sets(Edges._make(np.concatenate(parts) for parts in zip(*found, strict=True)))
 
 
@@ -153,17 +155,11 @@ def _distances(spaces: Sequence[Space], treated: np.ndarray, controls: np.ndarra
     for space in spaces:
         in_fold = controls[(controls >= first) & (controls < first + len(space.controls))] - first
         first += len(space.controls)
-        rows, columns = space.treated_points[treated], space.control_points[in_fold]
+        rows = space.treated_points[treated]
+        columns = space.control_points[in_fold]
         is_number = np.isinf(space.caps)
         squares = cdist(rows[:, is_number], columns[:, is_number], "sqeuclidean")
         for k in np.flatnonzero(~is_number):  # any two categories are as far apart as the cap
             np.add(squares, space.caps[k], out=squares, where=rows[:, k, None] != columns[:, k])
         blocks.append(np.sqrt(squares, out=squares))
     return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
-
-
-def _bar(distances: np.ndarray, caliper: Caliper, treated: np.ndarray, controls: np.ndarray) -> None:
-    """Make the distance infinite between the rows that a caliper keeps apart."""
-    differences = np.subtract.outer(caliper.values[treated], caliper.values[controls])
-    np.abs(differences, out=differences)
-    distances[differences > caliper.width if caliper.width >= 0 else differences < -caliper.width] = np.inf

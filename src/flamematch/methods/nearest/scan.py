@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flamematch.methods.nearest.sets import is_barred
+
 _BLOCK = 50_000  # distances that are summed at a time, so that they stay in cache
 
 
@@ -35,7 +37,9 @@ class Found(NamedTuple):
 
 def greedy_scan(search: Search) -> Found:
     """Return what `greedy_search` would."""
-    sizes, count, replace = search.sizes, search.quota, search.replace
+    sizes = search.sizes
+    count = search.quota
+    replace = search.replace
     squares = _squares(search)
     uses = np.zeros(len(sizes), np.int64)
     is_free = np.ones(len(sizes), bool)
@@ -62,7 +66,8 @@ def _nearest_cells(
     row: np.ndarray, uses: np.ndarray, sizes: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the nearest cells, and how many controls each may give. Of equally near ones, the less used goes first."""
-    worst = row.min() if count == 1 else np.partition(row, min(count, len(row)) - 1)[min(count, len(row)) - 1]
+    last = min(count, len(row)) - 1
+    worst = row.min() if count == 1 else np.partition(row, last)[last]
     cells = np.flatnonzero(row <= min(worst, np.finfo(float).max))
     cells = cells[np.lexsort([uses[cells] / sizes[cells], row[cells]])][:count]
     return cells, np.minimum(sizes[cells], count)
@@ -70,7 +75,9 @@ def _nearest_cells(
 
 def _squares(search: Search) -> np.ndarray:
     """Return each query's squared distance from each cell, or infinity where the two may not match."""
-    trees, queries, roots = search.trees, search.queries, search.roots
+    trees = search.trees
+    queries = search.queries
+    roots = search.roots
     squares = np.full((len(queries), len(trees)), np.inf)
     for fold, fold_caps in enumerate(search.caps):
         cells = np.flatnonzero(np.isin(trees, roots[:, fold]))
@@ -80,7 +87,7 @@ def _squares(search: Search) -> np.ndarray:
             for k, (cap, limit) in enumerate(zip(fold_caps, search.limits, strict=True)):
                 differences = queries[block, fold, k, None] - columns[k]
                 if limit < np.inf:
-                    sums[np.abs(differences) > limit if limit >= 0 else np.abs(differences) < -limit] = np.inf
+                    sums[is_barred(differences, limit)] = np.inf
                 else:
                     np.square(differences, out=differences)
                     sums += differences if cap == np.inf else np.minimum(differences, cap)

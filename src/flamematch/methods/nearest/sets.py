@@ -28,6 +28,12 @@ class Caliper:
     width: float  # if negative, how far apart matched units must at least be
 
 
+def is_barred(differences: np.ndarray, width: float) -> np.ndarray:
+    """Return where a caliper of this width keeps two units apart. The differences are overwritten, to save memory."""
+    np.abs(differences, out=differences)
+    return differences > width if width >= 0 else differences < -width
+
+
 class MatchedSets(NamedTuple):
     """An entry for each partner in each set, in terms of the rows."""
 
@@ -57,8 +63,8 @@ def memberships(found: Sequence[MatchedSets], units: np.ndarray) -> pd.DataFrame
         "is_partner": True,
     }
     members = pd.concat([pd.DataFrame(of_centres), pd.DataFrame(of_partners)])
-    order = np.argsort(members["group"].to_numpy() * (units.max() + 1) + members["unit"].to_numpy())
-    return members.take(order).reset_index(drop=True)
+    keys = members["group"].to_numpy() * (units.max() + 1) + members["unit"].to_numpy()
+    return members.take(np.argsort(keys)).reset_index(drop=True)
 
 
 def own_groups(members: pd.DataFrame, n_units: int) -> np.ndarray:

@@ -43,9 +43,11 @@ class NearestMatcher:
         return plan
 
     def match(self, run: Run) -> MatchedSample:
-        engine, plan, counts, seed = run.engine, run.plan, run.counts, run.options.seed
+        engine, plan, counts = run.engine, run.plan, run.counts
+        seed = run.options.seed
         assert isinstance(engine, BitEngine)
-        request, decisions = _with_replacement_settled(limits.resolved(self.own, plan, engine.data), counts)
+        request = limits.resolved(self.own, plan, engine.data)
+        request, decisions = _with_replacement_settled(request, counts)
         unmatched = engine.finish()
         table = engine.data.used
         # BLAS rounds by its number of threads, and a seed must give one answer.
@@ -174,7 +176,8 @@ def _unit_columns(units: Any, plan: Plan, members: pd.DataFrame) -> dict[str, np
     kept = ["treated", "outcome", "draw", *(f"v{j}" for j in plan.numbered), *plan.carried]
     columns = {name: units.column(name)[:] for name in kept}
     columns["group"] = own_groups(members, units.n_rows)
-    columns["status"] = np.where(columns["group"] >= 0, np.int8(Status.MATCHED), units.column("status")[:])
+    is_matched = columns["group"] >= 0
+    columns["status"] = np.where(is_matched, np.int8(Status.MATCHED), units.column("status")[:])
     return columns
 
 

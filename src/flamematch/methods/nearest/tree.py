@@ -72,8 +72,10 @@ def _grow_forest(search: Search) -> tuple[Forest, np.ndarray]:
     ordered = points[cells]
     lows, highs, leaves, rough = _boxes(ordered, starts, stops, left)
     is_measured = caps.any(axis=0)  # a caliper's column adds nothing to a distance
-    slack = 2 * _SINGLE_ROUNDING * float(np.linalg.norm(np.abs(points).max(axis=0)[is_measured]))
-    roots = np.where(np.isin(search.roots, trees), np.searchsorted(trees, search.roots), -1)
+    largest = np.abs(points).max(axis=0)[is_measured]
+    slack = 2 * _SINGLE_ROUNDING * float(np.linalg.norm(largest))
+    has_cells = np.isin(search.roots, trees)
+    roots = np.where(has_cells, np.searchsorted(trees, search.roots), -1)
     return Forest(ordered, rough, slack, cells, starts, stops, left, parents, lows, highs, leaves), roots
 
 
@@ -82,7 +84,8 @@ def greedy_search(search: Search, room: int) -> Found:
     forest, roots = _grow_forest(search)
     search = search._replace(roots=roots)
     sizes = search.sizes[forest.cells]
-    pool = _Pool(sizes, np.zeros_like(sizes), sizes.copy(), forest.stops - forest.starts)
+    n_cells = forest.stops - forest.starts
+    pool = _Pool(sizes, np.zeros_like(sizes), sizes.copy(), n_cells)
     n_nodes = len(forest.starts)
     is_measured = search.caps[0] > 0
     uses_products = _are_products_faster(forest, search.caps[:, is_measured])
@@ -93,7 +96,7 @@ def greedy_search(search: Search, room: int) -> Found:
     scratch = _Scratch(
         best_cells=np.empty(search.quota, np.int64),
         best_squares=np.empty(search.quota),
-        squares=np.empty(int((forest.stops - forest.starts)[forest.left < 0].max()), np.float32),
+        squares=np.empty(n_cells[forest.left < 0].max(), np.float32),
         products=np.empty((per_call * uses_products, len(sizes)), np.float32),
         nodes=np.empty(n_nodes + 1, np.int64),
         bounds=np.empty(n_nodes + 1),
@@ -143,7 +146,12 @@ def _split(
     n_cells, n_columns = points.shape
     cells = np.arange(n_cells)
     nodes = np.empty((6, 2 * n_cells), np.int64)
-    starts, stops, left, parents, trees, depths = nodes[0], nodes[1], nodes[2], nodes[3], nodes[4], nodes[5]
+    starts = nodes[0]
+    stops = nodes[1]
+    left = nodes[2]
+    parents = nodes[3]
+    trees = nodes[4]
+    depths = nodes[5]
     n_nodes = len(ends)
     for tree in range(n_nodes):
         starts[tree] = ends[tree - 1] if tree else 0
@@ -234,7 +242,8 @@ def _boxes(
     leaves = np.empty(n_cells, np.int64)
     for node in range(len(starts) - 1, -1, -1):  # children come after their parent
         child = left[node]
-        start, stop = starts[node], stops[node]
+        start = starts[node]
+        stop = stops[node]
         for column in range(n_columns):
             if child >= 0:
                 lows[node, column] = min(lows[child, column], lows[child + 1, column])
@@ -242,11 +251,13 @@ def _boxes(
                 continue
             lows[node, column] = np.inf
             highs[node, column] = -np.inf
+            first = start * n_columns + column * (stop - start)
             for cell in range(start, stop):
-                lows[node, column] = min(lows[node, column], points[cell, column])
-                highs[node, column] = max(highs[node, column], points[cell, column])
+                value = points[cell, column]
+                lows[node, column] = min(lows[node, column], value)
+                highs[node, column] = max(highs[node, column], value)
+                rough[first + cell - start] = value
                 leaves[cell] = node
-                rough[start * n_columns + column * (stop - start) + cell - start] = points[cell, column]
     return lows, highs, leaves, rough
 
 
@@ -304,7 +315,8 @@ def _find_nearest(
     for fold, root in enumerate(search.roots[query]):
         if root < 0:
             continue
-        point, caps = search.queries[query, fold], search.caps[fold]
+        point = search.queries[query, fold]
+        caps = search.caps[fold]
         scratch.nodes[0] = root
         scratch.bounds[0] = 0.0
         n_waiting = 1
@@ -324,7 +336,8 @@ def _find_nearest(
                 scratch.bounds[n_waiting + 1] = min(to_left, to_right)
                 n_waiting += 2
                 continue
-            start, stop = forest.starts[node], forest.stops[node]
+            start = forest.starts[node]
+            stop = forest.stops[node]
             if len(scratch.products):
                 squares = scratch.products[row, start:stop]
             else:
@@ -349,7 +362,8 @@ def _bound(forest: Forest, node: int, point: np.ndarray, caps: np.ndarray, limit
     """Return the least squared distance from the point to the node's box, or infinity if a caliper bars it."""
     square = 0.0
     for column in range(len(point)):
-        gap = max(forest.lows[node, column] - point[column], point[column] - forest.highs[node, column], 0.0)
+        at = point[column]
+        gap = max(forest.lows[node, column] - at, at - forest.highs[node, column], 0.0)
         if gap > limits[column] >= 0:
             return np.inf
         square += min(gap * gap, caps[column])

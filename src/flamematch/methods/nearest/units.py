@@ -38,7 +38,8 @@ def eligible_rows(units: Relation, plan: Plan, seed: int, ids: pd.Series | None 
         tie_breakers = pd.util.hash_pandas_object(ids, index=False).to_numpy()
     order = random_order(traits[eligible], tie_breakers[eligible], are_unique=ids is not None)
     chosen = eligible[order]
-    return pd.DataFrame({name: values.to_numpy().take(chosen) for name, values in rows.items()}, copy=False)
+    columns = {name: values.to_numpy().take(chosen) for name, values in rows.items()}
+    return pd.DataFrame(columns, copy=False)
 
 
 def trait_fingerprints(rows: pd.DataFrame, plan: Plan, seed: int) -> np.ndarray:

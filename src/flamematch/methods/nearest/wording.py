@@ -51,11 +51,14 @@ class NearestWording:
     def facts(self, summary: Summary, unmatched: str) -> dict[str, str]:
         settings = summary["settings"]
         served, _, partners = ROLES[settings["estimand"]]
-        design, members = f"1:{settings['ratio']}", f"one {served} and its nearest {partners}"
+        design = f"1:{settings['ratio']}"
+        members = f"one {served} and its nearest {partners}"
         if settings["algorithm"] == "optimal":
-            design, members = f"optimal {design}", f"one {served} and its {partners}"
+            design = f"optimal {design}"
+            members = f"one {served} and its {partners}"
         elif settings["algorithm"] == "full":
-            design, members = "full matching", _FULL_SETS
+            design = "full matching"
+            members = _FULL_SETS
         facts = {"Design": f"{design} on {_distance(summary)}"}
         if summary["matched"]:
             facts["Sets"] = f"{summary['groups']:,}, each of {members}"

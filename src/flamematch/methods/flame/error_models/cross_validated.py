@@ -62,7 +62,8 @@ class CrossValidatedModel:
                     f"model needs {FOLDS} {word} rows in the holdout to cross-validate, not {len(rows)}."
                 )
             # Sorted, so that row order never changes the folds.
-            rows = rows[np.lexsort((*(c[rows] for c in carried.values()), *codes[rows].T, outcome[rows]))]
+            keys = [*carried.values(), *codes.T, outcome]
+            rows = rows[np.lexsort([key[rows] for key in keys])]
             held = np.column_stack([by_code[codes[rows, j]] for j, by_code in enumerate(features.by_code)])
             weights = carried["sampling_weight"][rows] if "sampling_weight" in carried else None
             clusters = carried["cluster"][rows] if "cluster" in carried else np.arange(len(rows))

@@ -29,8 +29,9 @@ class Downdated(NamedTuple):
     def settled(self, places: np.ndarray) -> "Downdated":
         """Apply `MAX_PENDING` removals, and move the coefficients that remain to the matrices' top left corner."""
         v, w = self.pending.take(places, axis=2)
-        changes = [(self.inverse, v, v), (self.square, np.concatenate([v, w]), np.concatenate([w, v]))]
-        for matrix, left, right in changes:
+        vw = np.concatenate([v, w])
+        wv = np.concatenate([w, v])
+        for matrix, left, right in [(self.inverse, v, v), (self.square, vw, wv)]:
             for start in range(0, len(places), _BAND):
                 change = left[:, start : start + _BAND].T @ right[:, : start + _BAND]
                 _subtract_band(matrix, places=places.astype(np.uint32), start=start, change=change)
@@ -47,7 +48,8 @@ class CompiledArm:
     def __init__(self, ridge: Ridge, widths: np.ndarray) -> None:
         self._penalty = ridge.penalty
         self._objective = ridge.objective
-        inverse, coefficients = ridge.inverse, ridge.coefficients.copy()
+        inverse = ridge.inverse
+        coefficients = ridge.coefficients.copy()
         square = ridge.inverse_power(2)
         pending = np.empty((2, MAX_PENDING, len(inverse)))
         diagonals = np.array([inverse.diagonal(), square.diagonal()])

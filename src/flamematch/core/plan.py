@@ -124,6 +124,10 @@ class Plan:
         """The covariates whose unbinned numbers an engine keeps. A date's number is its seconds."""
         return [j for j, covariate in enumerate(self.covariates) if covariate.edges is not None]
 
+    def sampling_weights(self, rows: Any) -> np.ndarray:
+        """Return those of a frame of units, which are 1 if the run has none."""
+        return rows["sampling_weight"].to_numpy(float) if self.is_weighted else np.ones(len(rows))
+
     def keeps_missing_apart(self, covariate: Covariate) -> bool:
         """Whether a treated unit's missing code is raised by one in keys, so that it meets no control."""
         return self.missing == "never" and covariate.missing_code is not None

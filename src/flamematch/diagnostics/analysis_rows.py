@@ -41,9 +41,7 @@ class AnalysisRows:
     @cached_property
     def weights(self) -> np.ndarray:
         """The sampling weights, scaled to a mean of 1."""
-        if not self.plan.is_weighted:
-            return np.ones(len(self))
-        weights = self.frame["sampling_weight"].to_numpy(float)
+        weights = self.plan.sampling_weights(self.frame)
         return weights / weights.mean()
 
     @cached_property

@@ -10,9 +10,7 @@ from flamematch.diagnostics.flow import ARMS, crude_means
 from flamematch.errors import InputError
 from flamematch.inference.sample import IS_ELIGIBLE, IS_TREATED, MatchedSample, once
 
-_FINE_BINS = (
-    10_000  # in which the scores are summed. They are then merged, to suit the range that the scores have.
-)
+_FINE_BINS = 10_000  # in which the scores are summed, to be merged as their range needs
 _SHOWN_BINS = 30
 _MIN_IN_ARM = 5
 

@@ -166,10 +166,12 @@ class MatchedSample:
             parts._overall = self._overall
             yield parts
 
-    def even_shares(self, sums: Relation) -> tuple[Relation, Term]:
+    def even_shares(self) -> tuple[Relation, Term]:
         """Return the members, beside the `group_sums`, and their weights as partners who share by sampling weight."""
         shares = [sharing.served() / sharing.partners() for sharing in self.sharing]
-        return self.matches.members.join(sums), self.weighted(of_own_arm(shares)).where(TREATED > -1)
+        return self.matches.members.join(self.group_sums), self.weighted(of_own_arm(shares)).where(
+            TREATED > -1
+        )
 
     @cached_property
     def sharing(self) -> list[Sharing]:

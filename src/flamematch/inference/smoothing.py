@@ -122,9 +122,7 @@ def _feature_names(record: Record, features: Features) -> list[str]:
 def _codes(covariate: Covariate, column: pd.Series, read: ReadOptions) -> np.ndarray:
     """The plan's code for each value of a column that the plan has not seen."""
     missing_code = covariate.missing_code
-    if (
-        missing_code is None
-    ):  # the data had no category for missing values: impute, as `missing="impute"` would
+    if missing_code is None:  # the data had no category for them, so impute, as `missing="impute"` would
         missing_code = typical_code(covariate.counts, is_binned=covariate.edges is not None)
     if covariate.edges is not None:
         numbers = _numbers(covariate, column, read)

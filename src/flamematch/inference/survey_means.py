@@ -50,7 +50,7 @@ def survey_means(sample: MatchedSample, estimand: str, by: int | None) -> dict[i
 
 def _weighted_sums(parts: MatchedSample, estimand: str) -> dict[int, Sums]:
     """Return, by subgroup and arm, the target units and the sums of w, w y and w^2."""
-    members, share = parts.even_shares(parts.group_sums)
+    members, share = parts.even_shares()
     is_compared = IS_OWN * HAS_BOTH_ARMS * (TREATED > -1)
     weight = parts.weight(estimand, is_compared, share)
     is_target = is_compared * in_target_arm(estimand)

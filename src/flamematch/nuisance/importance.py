@@ -72,7 +72,7 @@ def rank_on_rows(rows: pd.DataFrame, plan: Plan, seed: int) -> Ranking:
     widths = np.bincount([predictor.owner for predictor in predictors], [block.shape[1] for block in blocks])
     design = np.hstack(blocks)
     outcome = rows["outcome"].to_numpy(float)
-    weights = rows["sampling_weight"].to_numpy(float) if plan.is_weighted else np.ones(len(rows))
+    weights = plan.sampling_weights(rows)
     spans = slice(len(arms[0])), slice(len(arms[0]), None)
     ridges = [_fit(design[span], outcome[span], weights[span]) for span in spans]
     resampled = resampled_costs(ridges, widths.astype(np.int64), seed)

@@ -138,7 +138,7 @@ def training_data(
     plan: Plan, predictors: Sequence[Predictor], rows: pd.DataFrame, seed: int
 ) -> tuple[Training, OutcomeScale]:
     treated = rows["treated"].to_numpy(np.intp)
-    weights = rows["sampling_weight"].to_numpy(float) if plan.is_weighted else np.ones(len(rows))
+    weights = plan.sampling_weights(rows)
     weights = weights * (weights.sum() / (weights @ weights))
     clusters = rows["cluster"].to_numpy(np.int64) if "cluster" in plan.design else None
 

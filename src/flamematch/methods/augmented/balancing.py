@@ -101,9 +101,7 @@ def balancing_weights(
     groups = members["group"].to_numpy(np.int64)
     places = members["row"].to_numpy(np.int64)
     treated = rows["treated"].to_numpy()
-    weights = (
-        rows["sampling_weight"].to_numpy(float) if sample.record.plan.is_weighted else np.ones(len(rows))
-    )
+    weights = sample.plan.sampling_weights(rows)
     for arm in (0, 1):
         is_partner = treated[places] == arm
         is_target = ~is_partner & (members["is_own"].to_numpy() == 1)

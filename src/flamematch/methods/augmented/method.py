@@ -15,10 +15,9 @@ from flamematch.core.terms import LEVEL, MODEL_EFFECT, PROGNOSIS, PROPENSITY, SA
 from flamematch.inference.arm_means import ArmMeans
 from flamematch.inference.correction.means import corrected_means
 from flamematch.inference.correction.modelled import modelled
-from flamematch.inference.method import SubgroupRule
+from flamematch.inference.method import Method
 from flamematch.inference.question import Question
 from flamematch.inference.sample import IS_MATCHED, MatchedSample
-from flamematch.inference.wording import Wording
 from flamematch.methods.augmented.partner_weights import partner_shares, scoring_of
 from flamematch.methods.augmented.tuning import HALF_CORRECTION_ROWS
 from flamematch.methods.augmented.warnings import find_warnings
@@ -37,11 +36,11 @@ _NEED_FULL_WEIGHTS = (
 )
 
 
-class Augmented:
+class Augmented(Method):
     """The `Method` of `estimate`: partners' weights balance the arms, and an outcome model corrects the effect."""
 
-    wording: Wording = AugmentedWording()
-    plain_subgroups: SubgroupRule = "own units"
+    wording = AugmentedWording()
+    plain_subgroups = "own units"
     plain_uses_model = True
 
     def estimands(self, settings: Mapping[str, Any]) -> tuple[Estimand, ...]:
@@ -94,11 +93,8 @@ class Augmented:
         if len(step.dropped) > _MAX_NAMED:
             return f"{len(step.dropped):,} covariates"
         if step.dropped or step is record.levels[0].step:
-            return ", ".join(str(record.plan.covariates[j].name) for j in step.dropped)
+            return super().level_name(record, step)
         return "(wider strata)" if step.least > 1 else "(small groups)"
-
-    def distances(self, record: Record) -> None:
-        return None
 
     def warnings(self, sample: MatchedSample, question: Question) -> list[str]:
         return find_warnings(sample, question, scoring_of(sample.record))

@@ -33,12 +33,8 @@ def scoring_of(record: Record) -> Scoring:
 def partner_shares(sample: MatchedSample) -> Iterator[tuple[Relation, Term]]:
     """Give the members, each with (the weight of the other arm's own units) * (its share of the balancing weights)."""
     scoring = scoring_of(sample.record)
-    if (
-        scoring.balancing_weights is None
-        and not scoring.balancing_terms
-        and not sample.record.plan.is_weighted
-    ):
-        yield sample.even_shares(sample.group_sums)
+    if scoring.balancing_weights is None and not scoring.balancing_terms and not sample.plan.is_weighted:
+        yield sample.even_shares()
         return
     members = sample.matches.members
     with ExitStack() as stack:
@@ -51,7 +47,7 @@ def partner_shares(sample: MatchedSample) -> Iterator[tuple[Relation, Term]]:
             )
             members = members.join(stack.enter_context(held(by_unit)))
             weight = column("balancing")
-        if sample.record.plan.is_weighted:
+        if sample.plan.is_weighted:
             members = members.join(sample.group_sums).assign(share=SAMPLING_WEIGHT / of_own_arm(TOTALS))
             weight *= unshrinking(column("share"))
         totals = stack.enter_context(held(sample.sums_by(members, [GROUP], weight)))

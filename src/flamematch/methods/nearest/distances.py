@@ -27,7 +27,7 @@ _LEARNED_PENALTY = 1.0
 def fit_score(distance: str, plan: Plan, rows: pd.DataFrame, features: list[Feature]) -> np.ndarray:
     """Return the propensity score's logit, which sets the calipers and the greedy order under every distance."""
     penalty = _LEARNED_PENALTY if distance == "learned" else 0.0
-    logits = fit_logits(features, rows["treated"].to_numpy(np.intp), _weights(plan, rows), penalty)
+    logits = fit_logits(features, rows["treated"].to_numpy(np.intp), plan.sampling_weights(rows), penalty)
     return logits[_twins(features, len(rows))]
 
 
@@ -40,14 +40,12 @@ def fit_distance(
     treated = rows["treated"].to_numpy(np.intp)
     points = logits[:, None]
     if name == "mahalanobis":
-        points = mahalanobis_points(features, treated, _weights(plan, rows))[_twins(features, len(rows))]
+        points = mahalanobis_points(features, treated, plan.sampling_weights(rows))[
+            _twins(features, len(rows))
+        ]
     controls = np.flatnonzero(treated == 0)
     no_caps = np.full(points.shape[1], np.inf)
     return [Space(controls, points[controls], points[treated == 1], no_caps)]
-
-
-def _weights(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
-    return rows["sampling_weight"].to_numpy(float) if plan.is_weighted else np.ones(len(rows))
 
 
 def _twins(features: list[Feature], n_rows: int) -> np.ndarray:

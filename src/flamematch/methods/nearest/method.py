@@ -1,33 +1,26 @@
 """How the matches of `nearest` are analysed."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from flamematch.core.decisions import Decision
 from flamematch.core.options import Estimand
 from flamematch.core.protocols import Relation
-from flamematch.core.record import Record, Step
+from flamematch.core.record import Record
 from flamematch.core.terms import PROPENSITY, Term
 from flamematch.inference.arm_means import ArmMeans
-from flamematch.inference.method import SubgroupRule
+from flamematch.inference.method import Method
 from flamematch.inference.question import Question
 from flamematch.inference.sample import CATE, MatchedSample
-from flamematch.inference.wording import Wording
 from flamematch.methods.nearest.warnings import find_warnings
 from flamematch.methods.nearest.wording import NearestWording
-from flamematch.nuisance.rows import rows_for_correction
 
 
-class Nearest:
+class Nearest(Method):
     """The `Method` of `nearest`: each target unit is compared with the mean of the other arm in its own set."""
 
-    wording: Wording = NearestWording()
-    plain_subgroups: SubgroupRule = "cut groups"
-    plain_uses_model = False
+    wording = NearestWording()
 
     def estimands(self, settings: Mapping[str, Any]) -> tuple[Estimand, ...]:
         """Sets that serve both arms give every estimand."""
@@ -36,9 +29,6 @@ class Nearest:
             return (asked,)
         return tuple(dict.fromkeys([asked, "att", "ate", "atc"]))
 
-    def partner_shares(self, sample: MatchedSample) -> AbstractContextManager[tuple[Relation, Term]]:
-        return nullcontext(sample.even_shares(sample.group_sums))
-
     def plain_means(
         self, sample: MatchedSample, estimand: str, population: bool, by: int | None
     ) -> dict[int, ArmMeans]:
@@ -46,12 +36,6 @@ class Nearest:
         from flamematch.methods.nearest.means import matched_means
 
         return matched_means(sample, estimand, by)
-
-    def what_to_fit(self, sample: MatchedSample) -> tuple[pd.DataFrame, None]:
-        return rows_for_correction(sample.matches.units, sample.record.plan), None
-
-    def matching_share(self, record: Record, decisions: Sequence[Decision]) -> float:
-        return 1.0
 
     def other_outcome_notes(self, record: Record, outcome: Hashable) -> list[str]:
         if record.settings["distance"] != "learned":
@@ -63,12 +47,6 @@ class Nearest:
 
     def unit_columns(self, sample: MatchedSample) -> tuple[Relation, dict[str, Term]]:
         return sample.matches.units.join(sample.group_sums), {"cate": CATE, "propensity": PROPENSITY}
-
-    def group_columns(self, record: Record) -> dict[str, Term]:
-        return {}
-
-    def level_name(self, record: Record, step: Step) -> str:
-        return ""
 
     def distances(self, record: Record) -> np.ndarray | None:
         return None if record.neighbours is None else record.neighbours.distances

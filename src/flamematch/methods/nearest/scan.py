@@ -15,9 +15,7 @@ class Search(NamedTuple):
     points: np.ndarray  # of shape (cells, columns)
     trees: np.ndarray  # by cell, and rising: its stratum times the number of folds, plus its fold
     sizes: np.ndarray  # by cell: its controls
-    queries: (
-        np.ndarray
-    )  # (queries, folds, columns): each treated unit's point, as each fold's distance sees it
+    queries: np.ndarray  # (queries, folds, columns): each treated unit's point in each fold's space
     roots: np.ndarray  # (queries, folds): the tree in which to look
     caps: np.ndarray  # (folds, columns)
     limits: np.ndarray  # each column's caliper, or infinity

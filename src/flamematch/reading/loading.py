@@ -1,30 +1,24 @@
 """Load any source but a pandas frame as typed Arrow tables, for reading whole and for streaming alike."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flamematch.core.read_options import ReadOptions, how
-from flamematch.core.source import Codes
+from flamematch.core.read_options import ReadOptions
 from flamematch.errors import InputError, counted, show, suggest
-from flamematch.reading.formats.decoding import UNREADABLE, decode_value
-from flamematch.reading.formats.delimited import DelimitedFile
-from flamematch.reading.formats.labelled import read_labelled
+from flamematch.reading.context import Part, Reading
+from flamematch.reading.formats.decoding import decode_value
+from flamematch.reading.formats.delimited import open_delimited
 from flamematch.reading.formats.layout import is_unnamed
 from flamematch.reading.formats.sources import File, explaining, find_files
 from flamematch.reading.formats.truncation import check_arrow_stream
-from flamematch.reading.formats.workbooks import Sheet
 from flamematch.reading.values.column_types import LARGEST_EXACT
 from flamematch.reading.values.columns import TextColumn, describe_columns, settle_columns
-from flamematch.reading.values.missing_codes import Blanker
 from flamematch.reading.values.spellings import is_listed, tidy_name
-from flamematch.reading.values.used import UsedColumns, used_by
-from flamematch.reading.values.value_labels import Labeller
 
 _CELLS_PER_BATCH = 1 << 22
 _MIN_ROWS_TO_SHARE = 20_000
@@ -33,48 +27,30 @@ _DOUBLE_DIGITS = 15
 _MAX_DAYS = 100_000_000
 
 
-@dataclass(frozen=True)
-class Loaded:
-    """`read` gives some columns of the schema in tables, in file order, less the codes that `blanker` counts."""
-
-    schema: pa.Schema
-    read: Callable[[Sequence[str]], Iterator[pa.Table]]
-    names: list[str]  # of all columns, in the schema or not
-    blanker: Blanker
-    notes: list[str]
-    codes: Codes = field(default_factory=dict)
-    variable_labels: Mapping[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class _Part:
-    """A source that has types of its own. `tables` gives at least the columns that it is asked for."""
-
-    name: str
-    names: list[str]
-    types: Mapping[str, pa.DataType]  # of the columns that were loaded
-    tables: Callable[[list[str]], Iterable[pa.Table]]
-    partition: Mapping[str, Any] = field(default_factory=dict)
-
-
 def open_input(source: Any, options: ReadOptions) -> pa.Table | list[File]:
-    table = _as_arrow(source)
-    return find_files(source, options) if table is None else table
+    """Return a Polars or Arrow table as Arrow, and for any other source the files that it names."""
+    try:
+        if type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
+            return source.lazy().collect().to_arrow()
+        if hasattr(source, "__arrow_c_stream__"):
+            return pa.table(source)
+    except pa.ArrowException as error:
+        raise InputError(f"Cannot read the {type(source).__name__} as an Arrow table: {error}.") from error
+    return find_files(source, options)
 
 
 def load(
     opened: pa.Table | list[File], options: ReadOptions, *, in_memory: bool, only_used: bool = False
-) -> Loaded:
+) -> "Loaded":
     """Settle the names and types of a source's columns, and return the means to read them.
 
     Text is typed from all its values, so it is read twice unless it may stay `in_memory` for one `read`.
     """
-    if isinstance(opened, pa.Table):
-        named = opened.rename_columns(used_by(options).distinct(opened.column_names, "The table"))
-        part = _part_of("The table", named.column_names, named, {})
-        loaded = _load_typed([part], Labeller(options, Blanker(options), []), only_used)
+    loaded: Loaded
+    if isinstance(opened, list) and opened[0].format in ("csv", "excel"):
+        loaded = _Text(opened, options, only_used, in_memory)
     else:
-        loaded = _load_files(opened, options, in_memory, only_used)
+        loaded = _Typed(opened, options, only_used)
     check_listed_columns(loaded.names, options)
     return loaded
 
@@ -93,38 +69,111 @@ def is_row_label(name: str) -> bool:
     return name.startswith("__index_level_")
 
 
-def _as_arrow(source: Any) -> pa.Table | None:
-    try:
-        if type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
-            return source.lazy().collect().to_arrow()
-        return pa.table(source) if hasattr(source, "__arrow_c_stream__") else None
-    except pa.ArrowException as error:
-        raise InputError(f"Cannot read the {type(source).__name__} as an Arrow table: {error}.") from error
+class Loaded(Reading):
+    """The parts of a source as one table. Its `schema` has the columns that were wanted, of all its `names`."""
+
+    schema: pa.Schema
+
+    def __init__(self, opened: pa.Table | list[File], options: ReadOptions, only_used: bool) -> None:
+        super().__init__(options, only_used)
+        if isinstance(opened, pa.Table):
+            self._parts = [_whole(opened, "The table", self)]
+        else:
+            self._parts = _open_files(opened, self)
+        self._spellings = self._align()
+        self.names = list(dict.fromkeys(name for own in self._spellings for name in own))
+
+    def read(self) -> Iterator[pa.Table]:
+        """Yield the columns of the schema in tables, in file order, less the codes that `blanker` counts."""
+        raise NotImplementedError
+
+    def _align(self) -> list[dict[str, str]]:
+        """For each part, its own name for each column that it has, under the first part's spelling."""
+        first = self._parts[0]
+        exact = dict.fromkeys([*first.names, *first.partition])
+        by_key = {tidy_name(column): column for column in exact}
+        aligned = []
+        for part in self._parts:
+            own = list(dict.fromkeys([*part.names, *part.partition]))
+            spelled = [column if column in exact else by_key.get(tidy_name(column), column) for column in own]
+            odd = sorted(c for c in exact.keys() ^ spelled if c in self.used and not is_unnamed(c))
+            if odd:
+                raise InputError(
+                    f"{first.name} and {part.name} have different columns: only one has {show(odd)}."
+                )
+            aligned.append(dict(zip(self.used.distinct(spelled, part.name), own, strict=True)))
+        return aligned
+
+    def _stored(self, names: list[str], convert: Callable[[str, Any], Any]) -> Iterator[dict[str, Any]]:
+        """Yield the converted columns, some rows at a time. One that a part lacks has its folder's value, if any."""
+        for part, own in zip(self._parts, self._spellings, strict=True):
+            inside = {name: own[name] for name in names if own.get(name) in part.types}
+            with explaining(part.name, KeyError):
+                for table in part.tables(list(inside.values()) or part.names[:1]):
+                    columns = {}
+                    for name in names:
+                        if name in inside:
+                            column = table[inside[name]]
+                        else:
+                            column = self._repeat(part.partition.get(own.get(name, "")), len(table))
+                        columns[name] = convert(name, column)
+                    yield columns
+
+    def _repeat(self, value: Any, n_rows: int) -> pa.ChunkedArray:
+        return pa.chunked_array([pa.repeat(value, n_rows)])
 
 
-def _load_files(files: list[File], options: ReadOptions, in_memory: bool, only_used: bool) -> Loaded:
-    first = files[0]
-    if other := next((file for file in files if file.format != first.format), None):
-        raise InputError(f"{first.name} is {first.format}, but {other.name} is {other.format}.")
-    notes = [f"Read {len(files)} files, from {first.label} to {files[-1].label}."] if len(files) > 1 else []
-    if first.format in ("csv", "excel"):
-        return _TextFiles(files, options, notes).load(in_memory, only_used)
-    labeller = Labeller(options, Blanker(options), notes)
-    return _load_typed([_open_typed(file, labeller, only_used) for file in files], labeller, only_used)
+class _Text(Loaded):
+    """Delimited files or sheets, whose columns are typed by their values."""
 
+    def __init__(self, files: list[File], options: ReadOptions, only_used: bool, in_memory: bool) -> None:
+        super().__init__(files, options, only_used)
+        self._held: list[dict[str, pa.Array]] = []
+        columns = self._learn(self.wanted(self.names), hold=in_memory)
 
-def _align(headers: Sequence[tuple[str, Sequence[str]]], used: UsedColumns) -> list[dict[str, str]]:
-    """For each file, its own name for each column that it has, under the first file's spelling."""
-    first, expected = headers[0]
-    exact = set(expected)
-    by_key = {tidy_name(column): column for column in expected}
-    aligned = []
-    for name, own in headers:
-        spelled = [column if column in exact else by_key.get(tidy_name(column), column) for column in own]
-        if different := sorted(c for c in exact ^ set(spelled) if c in used and not is_unnamed(c)):
-            raise InputError(f"{first} and {name} have different columns: only one has {show(different)}.")
-        aligned.append(dict(zip(used.distinct(spelled, name), own, strict=True)))
-    return aligned
+        empty = {name for name, column in columns.items() if not column.filled and is_unnamed(name)}
+        if count := sum(name in self.used for name in empty):
+            self.notes.append(f"Skipped {counted(count, 'empty column')} without a name.")
+        self.names = [name for name in self.names if name not in empty]
+        self._kept = {name: column for name, column in columns.items() if name not in empty}
+
+        witnesses = {}
+        others = [name for name in self.names if name not in columns]
+        if others and any(column.is_unsettled or column.answers for column in self._kept.values()):
+            witnesses = self._learn(others, hold=False)  # a value must not depend on which columns are used
+        settle_columns(self._kept | witnesses, self._parts[0].delimiter)
+        self.notes += describe_columns(self._kept, options)
+        self.schema = pa.schema({name: column.type for name, column in self._kept.items()})
+
+    def read(self) -> Iterator[pa.Table]:
+        names = self.schema.names
+        parts = self._texts(names)
+        if self._held:
+            parts = (self._held.pop(0) for _ in range(len(self._held)))  # each is freed once it is typed
+        for part in parts:
+            texts = [self.blanker.spelled(name, part[name]) for name in names]
+            typed = _by_column(TextColumn.convert, self._kept.values(), texts)
+            yield pa.table(list(map(self.blanker.array, names, typed)), names=names)
+
+    def _learn(self, names: list[str], *, hold: bool) -> dict[str, TextColumn]:
+        """Go through the text of some columns to type them. With `hold`, it stays in memory for `read`."""
+        columns = {name: TextColumn(name, self.options) for name in names}
+        texts = None
+        for texts in self._texts(names):
+            _by_column(TextColumn.add, columns.values(), list(texts.values()))
+            if hold:
+                self._held.append(texts)
+        if texts is None:
+            raise InputError(f"{self._parts[0].name} has a header but no rows of data.")
+        return columns
+
+    def _texts(self, names: list[str]) -> Iterator[dict[str, pa.Array]]:
+        return self._stored(names, lambda _, column: column.combine_chunks())
+
+    def _repeat(self, value: Any, n_rows: int) -> pa.ChunkedArray:
+        """A folder's value becomes text, to be typed with the other columns."""
+        value = pa.scalar(value).as_py()
+        return super()._repeat(pa.scalar(None if value is None else str(value), pa.string()), n_rows)
 
 
 def _by_column(
@@ -137,136 +186,94 @@ def _by_column(
         return list(threads.map(work, columns, texts))
 
 
-class _TextFiles:
-    """Delimited files or sheets, with the same columns."""
+class _Typed(Loaded):
+    """Files or a table with types of their own."""
 
-    def __init__(self, files: list[File], options: ReadOptions, notes: list[str]) -> None:
-        self._files = files
-        self._options = options
-        self._notes = notes
-        self._used = used_by(options)
-        self._readers = [(DelimitedFile if f.format == "csv" else Sheet)(f, options, notes) for f in files]
-        pairs = zip(files, self._readers, strict=True)
-        headers = [
-            (f.name, [*r.layout.names, *(n for n in f.partition if n not in r.layout.names)])
-            for f, r in pairs
-        ]
-        self._spellings = _align(headers, self._used)
-        self._names = list(dict.fromkeys(name for own in self._spellings for name in own))
+    def __init__(self, opened: pa.Table | list[File], options: ReadOptions, only_used: bool) -> None:
+        super().__init__(opened, options, only_used)
+        self.names = [name for name in self.names if not is_row_label(name)]
+        self._types = {name: self._common_type(name) for name in self.wanted(self.names)}
+        self.schema = pa.schema(self._types)
 
-    def load(self, in_memory: bool, only_used: bool) -> Loaded:
-        options = self._options
-        notes = self._notes
-        used = self._used
-        held: list[dict[str, pa.Array]] = []
-        columns = self._learn(
-            used.among(self._names) if only_used else self._names, notes, held if in_memory else None
-        )
-        notes += [
-            f"Some text in {file.label} is not UTF-8, in columns that are not used. For `matched_data` to show "
-            f"it, name the encoding, as in {how('encoding', 'cp1252')}."
-            for file, reader in zip(self._files, self._readers, strict=True)
-            if reader.faults
-        ]
-        empty = {name for name, column in columns.items() if not column.filled and is_unnamed(name)}
-        if count := sum(name in used for name in empty):
-            notes.append(f"Skipped {counted(count, 'empty column')} without a name.")
-        kept = {name: column for name, column in columns.items() if name not in empty}
-        witnesses = {}
-        others = [name for name in self._names if name not in columns]
-        if others and any(column.is_unsettled or column.answers for column in kept.values()):
-            witnesses = self._learn(others, [], None)  # a value must not depend on which columns are used
-        delimiter = self._readers[0].delimiter
-        settle_columns(kept | witnesses, delimiter)
-        notes += describe_columns(kept, options)
-        blanker = Blanker(options)
+    def read(self) -> Iterator[pa.Table]:
+        return map(pa.table, self._stored(self.schema.names, self._converted))
 
-        def read(names: Sequence[str]) -> Iterator[pa.Table]:
-            for part in (held.pop(0) for _ in range(len(held))) if in_memory else self._parts(names, []):
-                texts = [blanker.spelled(name, part[name]) for name in names]
-                typed = _by_column(TextColumn.convert, map(kept.__getitem__, names), texts)
-                yield pa.table({n: blanker.array(n, column) for n, column in zip(names, typed, strict=True)})
+    def _common_type(self, name: str) -> pa.DataType:
+        """The plain type to which a column can be cast in every part."""
+        held = [(p, own[name]) for p, own in zip(self._parts, self._spellings, strict=True) if name in own]
+        types = {
+            p.types[own] if own in p.types else pa.scalar(p.partition.get(own)).type: None for p, own in held
+        }
+        columns = (table[own] for p, own in held for table in p.tables([own]))
+        if all(map(_may_hold_long_ids, types)) and _are_long_ids(columns):
+            return pa.decimal128(38, 0)
+        try:
+            schemas = [pa.schema({name: _plain_type(type_)}) for type_ in types]
+            return pa.unify_schemas(schemas, promote_options="permissive").types[0]
+        except pa.ArrowException as error:
+            if name not in self.used:
+                return pa.string()
+            raise InputError(
+                f"The files from {self._parts[0].name} on differ in the type of a column: {error}."
+            ) from None
 
-        schema = pa.schema({name: column.type for name, column in kept.items()})
-        return Loaded(schema, read, [name for name in self._names if name not in empty], blanker, notes)
-
-    def _learn(
-        self, names: Sequence[str], notes: list[str], held: list[dict[str, pa.Array]] | None
-    ) -> dict[str, TextColumn]:
-        columns = {name: TextColumn(name, self._options) for name in names}
-        any_rows = False
-        for part in self._parts(names, notes):
-            _by_column(TextColumn.add, columns.values(), [part[name] for name in columns])
-            any_rows = True
-            if held is not None:
-                held.append(part)
-        if not any_rows:
-            raise InputError(f"{self._files[0].name} has a header but no rows of data.")
-        return columns
-
-    def _parts(self, names: Sequence[str], notes: list[str]) -> Iterator[dict[str, pa.Array]]:
-        for file, reader, own in zip(self._files, self._readers, self._spellings, strict=True):
-            stored = set(reader.layout.names)
-            inside = {name: own[name] for name in names if own.get(name) in stored}
-            for table in reader.tables(notes, list(inside.values()) or reader.layout.names[:1]):
-                part = {name: table[spelling].combine_chunks() for name, spelling in inside.items()}
-                if reader.faults and self._has_unreadable(part):
-                    raise InputError(reader.faults[0])
-                for name in (name for name in names if name not in inside):
-                    value = pa.scalar(file.partition.get(own.get(name, ""))).as_py()
-                    part[name] = pa.repeat(
-                        pa.scalar(None if value is None else str(value), pa.string()), len(table)
-                    )
-                yield part
-
-    def _has_unreadable(self, part: Mapping[str, pa.Array]) -> bool:
-        used = self._used
-        lacks_a_name = used.others or used.count_in(self._names) < used.count_in(used.named)
-        return (lacks_a_name and UNREADABLE in "".join(self._names)) or any(
-            pc.any(pc.match_substring(text, UNREADABLE)).as_py()
-            for name, text in part.items()
-            if name in used
-        )
+    def _converted(self, name: str, column: pa.ChunkedArray) -> pa.ChunkedArray:
+        is_used = name in self.used
+        column = _valid_text(column, self.options.encoding, name if is_used else None)
+        return self.blanker.array(name, _cast(column, self._types[name], is_used=is_used))
 
 
-def _part_of(name: str, names: list[str], table: pa.Table, partition: Mapping[str, Any]) -> _Part:
-    types = dict(zip(table.column_names, table.schema.types, strict=True))
-    return _Part(name, names, types, lambda _: [table], partition)
+def _open_files(files: list[File], reading: Reading) -> list[Part]:
+    first = files[0]
+    if other := next((file for file in files if file.format != first.format), None):
+        raise InputError(f"{first.name} is {first.format}, but {other.name} is {other.format}.")
+    if len(files) > 1:
+        reading.notes.append(f"Read {len(files)} files, from {first.label} to {files[-1].label}.")
+    return [replace(_open(file, reading), name=file.name, partition=file.partition) for file in files]
 
 
-def _open_typed(file: File, labeller: Labeller, only_used: bool) -> _Part:
-    used = used_by(labeller.options)
-    if file.format == "parquet":
-        import pyarrow.parquet as pq
+def _open(file: File, reading: Reading) -> Part:
+    """Hand a file to the reader of its format. Those imported here load heavy libraries."""
+    match file.format:
+        case "csv":
+            return open_delimited(file, reading)
+        case "parquet":
+            return _open_parquet(file, reading)
+        case "feather":
+            return _whole(_read_feather(file, reading.notes), file.name, reading)
+        case "excel":
+            from flamematch.reading.formats.workbooks import open_workbook
 
-        with explaining(file.name), file.on_disk() as path:
-            schema = pq.read_schema(path)
-        names = used.distinct(schema.names, file.name)
-        tables = partial(_parquet_tables, file, None if names == schema.names else names)
-        return _Part(file.name, names, dict(zip(names, schema.types, strict=True)), tables, file.partition)
-    if file.format == "feather":
-        table = _read_feather(file, labeller.notes)
-        names = used.distinct(table.column_names, file.name)
-        table = table.rename_columns(names)
-    elif file.format == "r":
-        from flamematch.reading.formats.r_data import RFrame  # it loads numba
+            return open_workbook(file, reading)
+        case "r":
+            from flamematch.reading.formats.r_data import RFile
 
-        frame = RFrame(file, labeller)
-        names = frame.names
-        table = frame.table(used.among(frame.names) if only_used else frame.names)
-    else:
-        names, table = read_labelled(file, labeller, only_used)
-    return _part_of(file.name, names, table, file.partition)
+            return RFile(file, reading).read()
+    from flamematch.reading.formats.labelled import open_labelled
+
+    return open_labelled(file, reading)
 
 
-def _parquet_tables(file: File, renamed: list[str] | None, names: list[str]) -> Iterator[pa.Table]:
-    """Yield a Parquet file in batches. Columns can be picked by name only if none had to be `renamed`."""
+def _whole(table: pa.Table, where: str, reading: Reading) -> Part:
+    names = reading.used.distinct(table.column_names, where)
+    return Part.of(names, table.rename_columns(names))
+
+
+def _open_parquet(file: File, reading: Reading) -> Part:
     import pyarrow.parquet as pq
 
-    with explaining(file.name), file.on_disk() as path, pq.ParquetFile(path, pre_buffer=False) as parquet:
-        rows = max(1, _CELLS_PER_BATCH // max(1, len(renamed or names)))
-        for batch in parquet.iter_batches(rows, columns=None if renamed else names):
-            yield pa.Table.from_batches([batch.rename_columns(renamed) if renamed else batch])
+    with explaining(file.name), file.on_disk() as path:
+        schema = pq.read_schema(path)
+    names = reading.used.distinct(schema.names, file.name)
+    is_renamed = names != schema.names  # and then columns cannot be picked by name
+
+    def tables(wanted: list[str]) -> Iterator[pa.Table]:
+        rows = max(1, _CELLS_PER_BATCH // max(1, len(names if is_renamed else wanted)))
+        with explaining(file.name), file.on_disk() as path, pq.ParquetFile(path, pre_buffer=False) as parquet:
+            for batch in parquet.iter_batches(rows, columns=None if is_renamed else wanted):
+                yield pa.Table.from_batches([batch.rename_columns(names) if is_renamed else batch])
+
+    return Part(names, dict(zip(names, schema.types, strict=True)), tables)
 
 
 def _read_feather(file: File, notes: list[str]) -> pa.Table:
@@ -277,58 +284,6 @@ def _read_feather(file: File, notes: list[str]) -> pa.Table:
             return pyarrow.feather.read_table(stream)
         check_arrow_stream(file, path, notes)
         return pa.ipc.open_stream(stream).read_all()
-
-
-def _load_typed(parts: list[_Part], labeller: Labeller, only_used: bool) -> Loaded:
-    used = used_by(labeller.options)
-    blanker = labeller.blanker
-    headers = [(p.name, [*p.names, *(name for name in p.partition if name not in p.names)]) for p in parts]
-    spellings = _align(headers, used)
-    names = [
-        name for name in dict.fromkeys(name for own in spellings for name in own) if not is_row_label(name)
-    ]
-
-    def common_type(name: str) -> pa.DataType:
-        held = [(part, own[name]) for part, own in zip(parts, spellings, strict=True) if name in own]
-        types = {
-            p.types[own] if own in p.types else pa.scalar(p.partition.get(own)).type: None for p, own in held
-        }
-        if all(map(_may_hold_long_ids, types)) and _are_long_ids(
-            table[own] for p, own in held for table in p.tables([own])
-        ):
-            return pa.decimal128(38, 0)
-        try:
-            schemas = [pa.schema({name: _plain_type(type_)}) for type_ in types]
-            return pa.unify_schemas(schemas, promote_options="permissive").types[0]
-        except pa.ArrowException as error:
-            if name not in used:
-                return pa.string()
-            raise InputError(
-                f"The files from {parts[0].name} on differ in the type of a column: {error}."
-            ) from None
-
-    types = {name: common_type(name) for name in (used.among(names) if only_used else names)}
-
-    def read(wanted: Sequence[str]) -> Iterator[pa.Table]:
-        for part, own in zip(parts, spellings, strict=True):
-            inside = {name: own[name] for name in wanted if own.get(name) in part.types}
-            with explaining(part.name, KeyError):
-                for table in part.tables(list(inside.values()) or part.names[:1]):
-                    columns = {}
-                    for name in wanted:
-                        if name in inside:
-                            column = _valid_text(table[inside[name]], name, labeller.options)
-                            column = _cast(column, types[name], is_used=name in used)
-                        else:
-                            column = pa.repeat(part.partition.get(own.get(name, "")), len(table)).cast(
-                                types[name]
-                            )
-                        columns[name] = blanker.array(name, column)
-                    yield pa.table(columns)
-
-    return Loaded(
-        pa.schema(types), read, names, blanker, labeller.notes, labeller.codes, labeller.variable_labels
-    )
 
 
 def _may_hold_long_ids(type_: pa.DataType) -> bool:
@@ -351,9 +306,8 @@ def _are_long_ids(decimals: Iterable[pa.ChunkedArray]) -> bool:
 
 def _cast(column: pa.ChunkedArray, type_: pa.DataType, *, is_used: bool) -> pa.ChunkedArray:
     if pa.types.is_date32(column.type):  # a day beyond any timestamp stands for "never"
-        column = pc.if_else(
-            pc.less(pc.abs(column.cast(pa.int32()).cast(pa.int64())), _MAX_DAYS), column, None
-        )
+        days = column.cast(pa.int32()).cast(pa.int64())
+        column = pc.if_else(pc.less(pc.abs(days), _MAX_DAYS), column, None)
     if pa.types.is_decimal(column.type) and pa.types.is_floating(type_):
         column = column.cast(pa.string())  # Arrow's own cast makes 0.30000000000000004 of 0.3
     try:
@@ -364,16 +318,15 @@ def _cast(column: pa.ChunkedArray, type_: pa.DataType, *, is_used: bool) -> pa.C
         return pa.chunked_array([[None if v is None else str(v) for v in column.to_pylist()]], type_)
 
 
-def _valid_text(column: pa.ChunkedArray, name: str, options: ReadOptions) -> pa.ChunkedArray:
+def _valid_text(column: pa.ChunkedArray, encoding: str | None, used_column: str | None) -> pa.ChunkedArray:
     """Return a column whose text is valid UTF-8. Some writers of Parquet put other encodings in its place."""
     if column.type not in (pa.string(), pa.large_string()):
         return column
     try:
         column.validate(full=True)
     except pa.ArrowInvalid:
-        used = name if name in used_by(options) else None
         raws = column.cast(pa.large_binary()).to_pylist()
-        texts = [None if raw is None else decode_value(raw, options.encoding, used) for raw in raws]
+        texts = [None if raw is None else decode_value(raw, encoding, used_column) for raw in raws]
         return pa.chunked_array([texts], column.type)
     return column
 

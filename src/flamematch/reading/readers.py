@@ -1,6 +1,6 @@
 """Read any source: whole as a pandas frame or, for engines that hold it outside memory, as Arrow batches."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -12,10 +12,10 @@ from flamematch.core.read_options import ReadOptions
 from flamematch.core.remarks import UnitNote
 from flamematch.core.source import Stream, Table, file_versions
 from flamematch.errors import InputError
+from flamematch.reading.context import Reading
 from flamematch.reading.formats.sources import File
 from flamematch.reading.loading import Loaded, check_listed_columns, load, open_input
 from flamematch.reading.values.column_types import LARGEST_EXACT
-from flamematch.reading.values.missing_codes import Blanker
 from flamematch.reading.values.used import used_by
 
 _LARGE_BYTES = 64 << 20
@@ -27,29 +27,28 @@ _CHANGED = "The data has changed since the run began to read it. Match again."
 def read_table(source: object, options: ReadOptions) -> Table:
     """Read a path, a folder, a glob, "-", an open file, or a pandas, Polars or Arrow table."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, options, source.columns)
-    return _gathered(load(open_input(source, options), options, in_memory=True), options)
+        return _from_frame(source, Reading(options, only_used=False))
+    return _gathered(load(open_input(source, options), options, in_memory=True))
 
 
 def read_used(source: object, options: ReadOptions) -> Table:
     """As `read_table`, but the columns that the run does not use are left until someone asks for them."""
-    used = used_by(options)
-    if used.others or (isinstance(source, pd.DataFrame) and not options.missing_values):
+    if used_by(options).others or (isinstance(source, pd.DataFrame) and not options.missing_values):
         return read_table(source, options)
     if isinstance(source, pd.DataFrame):
         frame = source.copy(deep=False)
-        table = _from_frame(frame, options, used.among(list(frame.columns)))
+        table = _from_frame(frame, Reading(options, only_used=True))
         return replace(table, whole=cache(lambda: read_table(frame, options).frame))
     opened = open_input(source, options)
     loaded = load(opened, options, in_memory=True, only_used=True)
-    table = _gathered(loaded, options)
+    table = _gathered(loaded)
     if len(loaded.schema) == len(loaded.names):
         return table
     held = [file.held(options) for file in opened] if isinstance(opened, list) else opened
 
     @cache
     def whole() -> pd.DataFrame:
-        frame = _gathered(load(held, options, in_memory=True), options).frame
+        frame = _gathered(load(held, options, in_memory=True)).frame
         if len(frame) != len(table.frame):
             raise InputError(_CHANGED)
         return frame
@@ -57,49 +56,46 @@ def read_used(source: object, options: ReadOptions) -> Table:
     return replace(table, names=list(loaded.names), whole=whole)
 
 
-def _gathered(loaded: Loaded, options: ReadOptions) -> Table:
-    frame = _as_frame(
-        pa.concat_tables(list(loaded.read(loaded.schema.names)) or [loaded.schema.empty_table()])
-    )
-    return Table(frame, _all_notes(loaded, options), loaded.codes, variable_labels=loaded.variable_labels)
+def _gathered(loaded: Loaded) -> Table:
+    frame = _as_frame(pa.concat_tables(list(loaded.read()) or [loaded.schema.empty_table()]))
+    return Table(frame, _all_notes(loaded), loaded.codes, variable_labels=loaded.variable_labels)
 
 
 def _as_frame(table: pa.Table) -> pd.DataFrame:
     table = pa.table([_without_null_category(column) for column in table.columns], names=table.column_names)
-    inexact = {
-        name: _nullable(table[name]) for name in table.column_names if _floats_would_merge(table[name])
-    }
+    inexact = {name: table[name] for name in table.column_names if _floats_would_merge(table[name])}
     # Converting a large table column by column frees each as it goes, and so halves the peak.
     large = table.nbytes > _LARGE_BYTES
     frame = table.to_pandas(split_blocks=large, self_destruct=large)
     for name, column in inexact.items():
-        frame[name] = column
+        dtype = "UInt64" if column.type == pa.uint64() else "Int64"
+        frame[name] = pd.array(column.to_pylist(), dtype)
     return frame
 
 
-def _all_notes(loaded: Loaded, options: ReadOptions) -> list[str]:
+def _all_notes(loaded: Loaded) -> list[str]:
     """Return the notes on a table. Call it once the used columns have been read and their codes counted."""
-    used = used_by(options)
-    durations = [f.name for f in loaded.schema if pa.types.is_duration(f.type) and f.name in used]
-    return [*loaded.notes, *map(UnitNote, durations), *loaded.blanker.remarks(loaded.schema.names)]
+    durations = [f.name for f in loaded.schema if pa.types.is_duration(f.type) and f.name in loaded.used]
+    notes = dict.fromkeys(loaded.notes)
+    return [*notes, *map(UnitNote, durations), *loaded.blanker.remarks(loaded.schema.names)]
 
 
-def _from_frame(frame: pd.DataFrame, options: ReadOptions, blanked: Iterable[Hashable]) -> Table:
-    """The caller's own frame, unless declared missing values have to be `blanked` in a copy."""
+def _from_frame(frame: pd.DataFrame, reading: Reading) -> Table:
+    """The caller's own frame, unless declared missing values have to be blanked in a copy."""
     names = list(frame.columns)
-    used = used_by(options)
-    blanker = Blanker(options)
-    used.refuse_repeats(names, "The table")
-    check_listed_columns(names, options)
-    durations = [name for name, dtype in frame.dtypes.items() if dtype.kind == "m" and name in used]
-    if options.missing_values:
+    reading.used.refuse_repeats(names, "The table")
+    check_listed_columns(names, reading.options)
+    durations = [name for name, dtype in frame.dtypes.items() if dtype.kind == "m" and name in reading.used]
+    if reading.options.missing_values:
         frame = frame.copy(deep=False)
-        chosen = set(blanked)
-        for place in (place for place, name in enumerate(names) if name in chosen):
-            column = frame.iloc[:, place]
-            if (kept := blanker.series(names[place], column)) is not column:
-                frame.isetitem(place, kept)
-    return Table(frame, [*map(UnitNote, durations), *blanker.remarks(names)])
+        wanted = set(reading.wanted(names))
+        for place, name in enumerate(names):
+            if name in wanted:
+                column = frame.iloc[:, place]
+                kept = reading.blanker.series(name, column)
+                if kept is not column:
+                    frame.isetitem(place, kept)
+    return Table(frame, [*map(UnitNote, durations), *reading.blanker.remarks(names)])
 
 
 def _without_null_category(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -116,10 +112,6 @@ def _floats_would_merge(column: pa.ChunkedArray) -> bool:
     return max(map(abs, pc.min_max(column).as_py().values())) >= LARGEST_EXACT
 
 
-def _nullable(column: pa.ChunkedArray) -> pd.api.extensions.ExtensionArray:
-    return pd.array(column.to_pylist(), "Int64" if pa.types.is_signed_integer(column.type) else "UInt64")
-
-
 def stream_table(source: object, options: ReadOptions) -> Stream:
     """Stream the columns that a run uses; memory is bounded for delimited text and Parquet.
 
@@ -131,14 +123,12 @@ def stream_table(source: object, options: ReadOptions) -> Stream:
     opened = open_input(source, options)
     loaded = load(opened, options, in_memory=False, only_used=True)
     if options.missing_values:  # the notes say what each code removes, so it is counted first
-        for _ in loaded.read(loaded.schema.names):
+        for _ in loaded.read():
             pass
-    batches = (batch for table in loaded.read(loaded.schema.names) for batch in table.to_batches())
+    batches = (batch for table in loaded.read() for batch in table.to_batches())
     reader = pa.RecordBatchReader.from_batches(loaded.schema, batches)
     whole = _reading_again(opened, options) if len(loaded.schema) < len(loaded.names) else None
-    return Stream(
-        reader, _all_notes(loaded, options), loaded.codes, loaded.names, whole, loaded.variable_labels
-    )
+    return Stream(reader, _all_notes(loaded), loaded.codes, loaded.names, whole, loaded.variable_labels)
 
 
 def _reading_again(
@@ -162,7 +152,7 @@ def _reading_again(
     def frames() -> Iterator[pd.DataFrame]:
         check()
         loaded = load(opened, options, in_memory=False)
-        yield from map(_as_frame, filter(len, loaded.read(loaded.schema.names)))
+        yield from map(_as_frame, filter(len, loaded.read()))
         check()
 
     return frames

@@ -69,15 +69,11 @@ def _transcoded(file: File, encoding: str | None, faults: list[str]) -> Iterator
 
 
 def _without_zeros(file: File, parts: Iterator[bytes], notes: list[str]) -> Iterator[bytes]:
-    objection = Objection(
-        f"{file.label} has a run of zero bytes in place of rows, as a copy that was cut short does. "
-        "Copy or download it again.",
-        "cut_short",
-    )
     for part in parts:
         if b"\0" in part:
-            if objection not in notes and (_UNWRITTEN in part or part.endswith(_UNWRITTEN_END)):
-                notes.append(objection)
+            if _UNWRITTEN in part or part.endswith(_UNWRITTEN_END):
+                text = f"{file.label} has a run of zero bytes in place of rows, as a copy that was cut short does."
+                notes.append(Objection(f"{text} Copy or download it again.", "cut_short"))
             part = part.replace(b"\0", b"")
         yield part
 

@@ -17,11 +17,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from flamematch.core.read_options import ReadOptions, how
+from flamematch.core.read_options import how
 from flamematch.errors import InputError
+from flamematch.reading.context import Part, Reading
 from flamematch.reading.formats import decoding
-from flamematch.reading.formats.layout import Layout, Row, RowNames, find_layout, rows_to_sample, usual_width
-from flamematch.reading.formats.rows import FOOTER_ROWS, text_tables
+from flamematch.reading.formats.layout import FOOTER_ROWS, Layout, Row, RowNames, rows_to_sample, usual_width
 from flamematch.reading.formats.sources import File
 
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier, as commas are also found within values
@@ -29,19 +29,24 @@ _SEP_LINE = re.compile(rb'(?i)"?sep=([\t -~])"?[\t,;]*\n')
 _HEAD_BYTES = 1 << 20
 _LONGEST_VALUE = 1 << 24
 _MAX_COLUMNS = 1_000_000
-_CHANGING_LIMIT = (
-    threading.RLock()
-)  # or a second thread would take our limit for the usual one, and restore it
+_CHANGING_LIMIT = threading.RLock()  # or a second thread would restore our limit as the usual one
 _ESCAPED_QUOTE = re.compile(rb'\\"[^\t;|,\n"]')  # as R's write.table writes a quote within quotes
 _QUOTE, _NEWLINE = b'"\n'
 
 
-class DelimitedFile:
+def open_delimited(file: File, reading: Reading) -> Part:
+    text = _DelimitedFile(file, reading)
+    return Part(text.layout.names, text.layout.types, text.tables, text.delimiter)
+
+
+class _DelimitedFile:
     """A text file whose delimiter and layout are found once, and whose rows can be read many times."""
 
-    def __init__(self, file: File, options: ReadOptions, notes: list[str]) -> None:
+    def __init__(self, file: File, reading: Reading) -> None:
         self.file = file
-        self.options = options
+        self.options = reading.options
+        self.used = reading.used
+        self.notes = reading.notes
         self.faults: list[str] = []  # of the encoding, which matter only in a column that is used
         self._escapes = False
         head = self._head()
@@ -50,12 +55,14 @@ class DelimitedFile:
         if head.startswith(b'"') and _ESCAPED_QUOTE.search(head):
             self._escapes = True
             head = self._head()
+
         declared = _SEP_LINE.match(head)
         self.first_line = 2 if declared else 1
         head = head[declared.end() :] if declared else head
-        self.delimiter = options.delimiter or (
+        self.delimiter = self.options.delimiter or (
             declared[1].decode() if declared else self._guess_delimiter(head)
         )
+
         sample = self._sample(head, self.delimiter)
         quoted = head.startswith(b'"') and head.partition(b"\n")[2].startswith(b'"')
         # Unless R quoted the row names, a header one name short may mean an unquoted comma in every row.
@@ -63,21 +70,21 @@ class DelimitedFile:
         if self.delimiter == ",":
             row_names = "quoted" if quoted else "doubtful"
         try:
-            self.layout: Layout = find_layout(file, sample, options, notes, row_names)
+            self.layout = Layout(file, sample, reading, row_names)
         except InputError:
-            if not options.delimiter or (likely := self._guess_delimiter(head)) == self.delimiter:
+            if not self.options.delimiter or (likely := self._guess_delimiter(head)) == self.delimiter:
                 raise
             raise InputError(
                 f"{file.name} is no table when split at {self.delimiter!r}. Give {how('delimiter', likely)}."
             ) from None
 
-    def _blocks(self, notes: list[str]) -> Iterator[bytes]:
-        for block in decoding.utf8_blocks(self.file, self.options, notes, self.faults):
+    def _blocks(self) -> Iterator[bytes]:
+        for block in decoding.utf8_blocks(self.file, self.options, self.notes, self.faults):
             yield block.replace(b'\\"', b'""') if self._escapes else block
 
     def _head(self) -> bytes:
         head = b""
-        for block in self._blocks([]):
+        for block in self._blocks():
             head += block
             if len(head) >= _HEAD_BYTES:
                 break
@@ -136,9 +143,31 @@ class DelimitedFile:
                 f"value of over {_LONGEST_VALUE:,} characters. A quote within quotes must be doubled."
             ) from None
 
-    def tables(self, notes: list[str], names: Sequence[str]) -> Iterator[pa.Table]:
+    def tables(self, names: list[str]) -> Iterator[pa.Table]:
         """Yield the rows as tables of text that have only the named columns. Every row is checked whole."""
-        blocks = _from_line(self._blocks(notes), self.layout.data_line)
+        for table in self._parsed(names):
+            if self.faults and self._has_unreadable(table):
+                raise InputError(self.faults[0])
+            yield table
+        if self.faults:
+            self.notes.append(
+                f"Some text in {self.file.label} is not UTF-8, in columns that are not used. For `matched_data` "
+                f"to show it, name the encoding, as in {how('encoding', 'cp1252')}."
+            )
+
+    def _has_unreadable(self, table: pa.Table) -> bool:
+        """Whether invalid bytes spoil a used column, or a name that may be that of one."""
+        used = self.used
+        header = [*self.layout.names, *self.file.partition]
+        lacks_a_name = used.others or used.count_in(header) < used.count_in(used.named)
+        if lacks_a_name and decoding.UNREADABLE in "".join(header):
+            return True
+        texts = (table[name] for name in table.column_names if name in used)
+        return any(pc.any(pc.match_substring(text, decoding.UNREADABLE)).as_py() for text in texts)
+
+    def _parsed(self, names: list[str]) -> Iterator[pa.Table]:
+        """Yield the regular bulk as Arrow parses it, and then the rest as Python does."""
+        blocks = _from_line(self._blocks(), self.layout.data_line)
         line = self.layout.data_line
         rest = b""
         for block in blocks:
@@ -157,7 +186,7 @@ class DelimitedFile:
             line += rest.count(b"\n", 0, end)
             rest = rest[end:]
         rows = self._rows(chain([rest], blocks), line, self.delimiter)
-        yield from text_tables(self.file, rows, self.layout, self.options, notes, names)
+        yield from self.layout.tables(rows, names)
 
     def _end_of_bulk(self, text: bytes) -> int:
         """The start of a record that leaves enough lines after it for a footer."""
@@ -176,59 +205,59 @@ class DelimitedFile:
         width = self.layout.width
         names = self.layout.names
         quoted = b'"' in text
-        if (
-            self.delimiter == " "
-            or width < self.layout.least
-            or (quoted and not self._quotes_are_regular(text))
-        ):
+        if self.delimiter == " " or width < self.layout.least:
             return None
-        places = [str(place) for place in range(width)]
+        if quoted and self._has_stray_quotes(text):
+            return None
+
         chosen = set(wanted)
-        included = [place for place in range(width) if place >= len(names) or names[place] in chosen]
+        named = {str(place): name for place, name in enumerate(names) if name in chosen}
+        extras = list(map(str, range(len(names), width)))
+        included = [*named, *extras]
         try:
             table = pa.csv.read_csv(
                 pa.BufferReader(text),
-                pa.csv.ReadOptions(column_names=places, block_size=decoding.BLOCK_BYTES // 4),
+                pa.csv.ReadOptions(
+                    column_names=list(map(str, range(width))),
+                    block_size=decoding.BLOCK_BYTES // 4,
+                ),
                 pa.csv.ParseOptions(
                     delimiter=self.delimiter, newlines_in_values=quoted, ignore_empty_lines=False
                 ),
                 pa.csv.ConvertOptions(
                     check_utf8=False,
-                    include_columns=list(map(str, included)),
-                    column_types=dict.fromkeys(places, pa.string()),
+                    include_columns=included,
+                    include_missing_columns=True,
+                    column_types=dict.fromkeys(included, pa.string()),
                     null_values=[""],
                     strings_can_be_null=True,
                 ),
             )
         except pa.ArrowInvalid:
             return None
-        columns = {place: table[str(place)] for place in included}
-        has_extra = any(columns[place].null_count < len(table) for place in range(len(names), width))
-        if has_extra or self._has_filler(columns):
+        has_extra = any(table[place].null_count < len(table) for place in extras)
+        if has_extra or self._has_filler(table):
             return None
-        absent = pa.nulls(len(table), pa.string())
-        return pa.table(
-            {name: columns.get(place, absent) for place, name in enumerate(names) if name in chosen}
-        )
+        return table.select(list(named)).rename_columns(list(named.values()))
 
-    def _quotes_are_regular(self, text: bytes) -> bool:
-        """Whether quotes only enclose whole fields, so that Arrow and Python read them alike."""
+    def _has_stray_quotes(self, text: bytes) -> bool:
+        """Whether some quotes enclose less than a whole field, so that Arrow and Python may read them differently."""
         characters = np.frombuffer(text, np.uint8)
         quotes = np.flatnonzero(characters == _QUOTE)
         is_edge = np.zeros(256, bool)
         is_edge[[ord(self.delimiter), _NEWLINE, _QUOTE]] = True
         # Before a quote at the very start, index -1 finds the block's final newline.
-        return bool(
-            is_edge[characters[quotes[0::2] - 1]].all() and is_edge[characters[quotes[1::2] + 1]].all()
-        )
+        before = characters[quotes[0::2] - 1]
+        after = characters[quotes[1::2] + 1]
+        return not (is_edge[before].all() and is_edge[after].all())
 
-    def _has_filler(self, columns: dict[int, pa.ChunkedArray]) -> bool:
+    def _has_filler(self, table: pa.Table) -> bool:
         """Whether some row may be empty, or a repeat of the header."""
         suspects = pa.scalar(True)
-        header = dict(enumerate(self.layout.header or ()))
-        for place, column in columns.items():
-            name = header.get(place, "")
-            filler = pc.is_in(pc.utf8_trim_whitespace(column), pa.array(["", name, None]))
+        header = dict(enumerate(self.layout.header))
+        for place in table.column_names:
+            name = header.get(int(place), "")
+            filler = pc.is_in(pc.utf8_trim_whitespace(table[place]), pa.array(["", name, None]))
             suspects = pc.and_(suspects, filler)
             if not pc.any(suspects).as_py():
                 return False

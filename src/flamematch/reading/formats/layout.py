@@ -1,4 +1,4 @@
-"""Find the header among the first rows of a text file or a sheet.
+"""Tell the data in a text file or a sheet from the titles, the header and the totals around it.
 
 A header is words above columns of numbers, or a run of four or more numbers such as years. If the table holds no
 numbers, a missing header is noticed only when the first row's values recur. Names are trimmed, a nameless third
@@ -7,18 +7,21 @@ column is `column3`, and a repeated name that is not in use gets `.1`. If the he
 """
 
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, pairwise, takewhile
 from typing import Literal, NamedTuple
 
+import pyarrow as pa
+
+from flamematch.core.names import free_name
 from flamematch.core.read_options import ReadOptions, how
 from flamematch.core.remarks import Quoting
-from flamematch.errors import InputError
+from flamematch.errors import InputError, counted
+from flamematch.reading.context import Reading
 from flamematch.reading.formats.sources import File
 from flamematch.reading.values.spellings import MISSING_NUMBER, clean, parse_any
-from flamematch.reading.values.used import UsedColumns, used_by
+from flamematch.reading.values.used import UsedColumns
 
 RowNames = Literal["likely", "quoted", "doubtful"]  # what a header one name short says of the first column
 
@@ -31,6 +34,10 @@ _NAMES_A_ROW = re.compile(
     r"(?i)(id|\b(no|nr)|num|number|name|row|key|index|case|subject|patient|person|obs)\W*$"
 )
 _FEW_ANSWERS = 0.3  # distinct values for each row, in a column of set answers
+FOOTER_ROWS = 20  # how far from the end totals and footnotes are looked for
+_CELLS_PER_TABLE = 1 << 20
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|totale|totaal|合计|合計|итого):?")
+_FOOTNOTE = re.compile(r"[#*`(©]|-{3}|[^\W\d]+( \w+)?:( |$)|\S+( \S+){3}")
 
 
 class Row(NamedTuple):
@@ -48,15 +55,6 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         text = ", ".join(self.filled)
         return repr(text if len(text) <= 50 else text[:47] + "...")
-
-
-@dataclass(frozen=True)
-class Layout:
-    names: list[str]
-    header: list[str] | None  # as written, to recognise a repeat of it further down
-    data_line: int
-    width: int  # the number of fields in a typical row
-    least: int  # the fields that a row must have: nameless columns at the end may be left off
 
 
 def rows_to_sample(options: ReadOptions) -> int:
@@ -146,43 +144,150 @@ def _numberness(cell: str) -> int:
     return -1 if parse_any(text) is None else 1
 
 
-def find_layout(
-    file: File,
-    sample: Sequence[Row],
-    options: ReadOptions,
-    notes: list[str],
-    row_names: RowNames | None = None,
-) -> Layout:
+class Layout:
     """Where the header and the data are. With `row_names`, the header may omit the first column."""
-    name = file.name
-    rows = [row for row in sample if not row.is_blank and row.line >= (options.header_line or 1)]
-    if not rows:
-        where = f" from line {options.header_line} on" if options.header_line else ""
-        raise InputError(f"Cannot read {name}: it is empty{where}.")
-    body = _Body(rows)
-    used = used_by(options)
-    header = None
-    if options.header_line:
-        header = rows[0]
-    elif options.header and not options.column_names:
-        above = [row for row in rows if row.line < (options.data_line or row.line + 1)]
-        header = _named_header(above, body, used) or _find_header(name, above or rows, body)
-        _note_skipped(file, [row for row in rows if row.line < header.line], "above the header", notes)
-    data_line = options.data_line or _find_data(file, rows, header, body, notes)
 
-    written = None if header is None else [clean(cell) for cell in header.cells]
-    data = [row.cells for row in rows if row.line >= data_line and len(row.cells) == body.width]
-    if written and row_names and len(written) + 1 == body.width and _has_row_names(written, data, row_names):
-        notes.append(
-            f"The header of {file.label} is one name short, so its first column was read as row names."
-        )
-        written = ["", *written]
-    given = list(options.column_names) or written or [""] * body.width
-    if options.column_names and not max(body.used, default=0) < len(given) <= body.width:
-        raise InputError(f"{len(given)} column names were given, but {name} has {body.width} columns.")
-    where = f"Line {header.line} of {name}" if header else "column_names"
-    least = max((index + 1 for index, text in enumerate(given) if text), default=len(given))
-    return Layout(used.distinct(_fill_names(given), where), written, data_line, body.width, least)
+    def __init__(
+        self, file: File, sample: Sequence[Row], reading: Reading, row_names: RowNames | None
+    ) -> None:
+        options = reading.options
+        name = file.name
+        self._name = name
+        self._label = file.label
+        self._notes = reading.notes
+        self._footer_rows = options.footer_rows
+
+        rows = [row for row in sample if not row.is_blank and row.line >= (options.header_line or 1)]
+        if not rows:
+            where = f" from line {options.header_line} on" if options.header_line else ""
+            raise InputError(f"Cannot read {name}: it is empty{where}.")
+        body = _Body(rows)
+        header = None
+        if options.header_line:
+            header = rows[0]
+        elif options.header and not options.column_names:
+            above = [row for row in rows if row.line < (options.data_line or row.line + 1)]
+            header = _named_header(above, body, reading.used) or _find_header(name, above or rows, body)
+            self._note_skipped([row for row in rows if row.line < header.line], "above the header")
+        self.data_line = options.data_line or self._find_data(header, body)
+        self.width = body.width  # the number of fields in a typical row
+
+        written = [] if header is None else list(map(clean, header.cells))
+        data = [row.cells for row in rows if row.line >= self.data_line and len(row.cells) == body.width]
+        is_one_short = written and len(written) + 1 == body.width
+        if is_one_short and row_names and _has_row_names(written, data, row_names):
+            self._notes.append(
+                f"The header of {file.label} is one name short, so its first column was read as row names."
+            )
+            written = ["", *written]
+        self.header = written  # to recognise a repeat of it further down
+
+        given = options.column_names or written or [""] * body.width
+        if options.column_names and not max(body.used, default=0) < len(given) <= body.width:
+            raise InputError(f"{len(given)} column names were given, but {name} has {body.width} columns.")
+        # The fields that a row must have: nameless columns at the end may be left off.
+        self.least = max((place for place, text in enumerate(given, 1) if text), default=len(given))
+        names = [text or free_name(f"column{place}", "_", given) for place, text in enumerate(given, 1)]
+        where = f"Line {header.line} of {name}" if header else "column_names"
+        self.names = reading.used.distinct(names, where)
+        self.types = dict.fromkeys(self.names, pa.string())
+
+    def _find_data(self, header: Row | None, body: _Body) -> int:
+        """The first line of data, below any titles, or any rows of units or questions."""
+        if header is None:
+            skipped = list(takewhile(lambda row: len(row.cells) == 1 < body.width, body.rows))
+            self._note_skipped(skipped, "above the data")
+            return skipped[-1].line + 1 if skipped else body.rows[0].line
+        below = [row for row in body.rows if row.line > header.line]
+        others = [row for row in below if row.cells != header.cells]
+        candidates = others[:-1][:2]
+        # A second such row may share a cell with the first, so it is no evidence of what the values are.
+        is_pair = len(candidates) == 2 and body.is_units(candidates[1], header, others[2:])
+        above_ids = is_pair and "ImportId" in "".join(candidates[1].cells)
+        n_skipped = 2 if is_pair else 1
+        if not (above_ids or (candidates and body.is_units(candidates[0], header, others[n_skipped:]))):
+            return below[0].line if below else header.line + 1
+        self._note_skipped(candidates[:n_skipped], "under the header")
+        return others[n_skipped].line
+
+    def _note_skipped(self, rows: Sequence[Row], where: str) -> None:
+        if rows:
+            first = rows[0].line
+            last = rows[-1].line
+            lines = f"line {first}" if first == last else f"lines {first} to {last}"
+            option = how("header_line" if where == "above the header" else "data_line", first)
+            text = f"Skipped {lines} of {self._label}, {where}. If that is wrong, use {option}."
+            self._notes.append(Quoting(text, str(rows[0])))
+
+    def tables(self, rows: Iterable[Row], names: list[str]) -> Iterator[pa.Table]:
+        """Yield the rows under the header as tables of text, less empty rows, repeats of it and the footer."""
+        places = {name: place for place, name in enumerate(self.names)}
+        filled = self._without_filler(rows)
+        data = map(self._fitted, self._without_footer(filled))
+        while gathered := list(islice(data, _CELLS_PER_TABLE // len(places) + 1)):
+            columns = {}
+            for name in names:
+                place = places[name]
+                columns[name] = pa.array([cells[place] or None for cells in gathered], pa.string())
+            gathered.clear()
+            yield pa.table(columns)
+
+    def _fitted(self, row: Row) -> Sequence[str]:
+        """A row's cells, with empty ones added or removed at its end if no named column is affected."""
+        cells = row.cells
+        width = len(self.names)
+        if len(cells) == width:
+            return cells
+        if len(cells) < self.least or any(map(str.strip, cells[width:])):
+            cause = (
+                "A value that contains the delimiter needs quotes around it"
+                if len(cells) > width
+                else "A value is left out, or the line is cut short"
+            )
+            raise InputError(
+                f"Line {row.line} of {self._name} has {counted(len(cells), 'field')} where {width} "
+                f"are expected: {row}. {cause}. If the file is right, name its delimiter, as in "
+                f"{how('delimiter', ';')}, or skip closing lines with {how('footer_rows', 1)}."
+            )
+        return [*cells[:width], *[""] * (width - len(cells))]
+
+    def _without_filler(self, rows: Iterable[Row]) -> Iterator[Row]:
+        header = self.header
+        has_words = any(map(str.isalpha, "".join(header)))  # a header of numbers could equal a row of data
+        blanks = blanks_between = repeats = 0
+        for row in rows:
+            if row.is_blank:
+                blanks += 1
+            elif has_words and row.cells[0].strip() == header[0] and list(map(clean, row.cells)) == header:
+                repeats += 1
+            else:
+                blanks_between = blanks
+                yield row
+        if blanks_between:
+            self._notes.append(f"Skipped {counted(blanks_between, 'empty row')} in {self._label}.")
+        if repeats:
+            self._notes.append(f"Skipped {counted(repeats, 'repeat')} of the header in {self._label}.")
+
+    def _without_footer(self, rows: Iterable[Row]) -> Iterator[Row]:
+        stated = self._footer_rows
+        last: deque[Row] = deque()
+        for row in rows:
+            last.append(row)
+            if len(last) > (FOOTER_ROWS if stated is None else stated):
+                yield last.popleft()
+        if stated is not None:
+            return
+        footer = []
+        while len(last) > 1 and (_is_footnote(last[-1], self.least) or _is_total(last)):
+            footer.append(last.pop())
+        if footer:
+            more = f" and the {len(footer) - 1} below it" if len(footer) > 1 else ""
+            text = (
+                f"Skipped line {footer[-1].line} of {self._label}{more} as totals or a footnote. "
+                f"If that is wrong, use {how('footer_rows', 0)}."
+            )
+            self._notes.append(Quoting(text, str(footer[-1])))
+        yield from last
 
 
 def _has_row_names(header: Sequence[str], data: Sequence[Sequence[str]], evidence: RowNames) -> bool:
@@ -244,41 +349,13 @@ def _counts_up(row: Row) -> bool:
     return is_run and (len(numbers) >= 4 or (start == 0 and numbers == row.filled))
 
 
-def _find_data(file: File, rows: Sequence[Row], header: Row | None, body: _Body, notes: list[str]) -> int:
-    if header is None:
-        skipped = list(takewhile(lambda row: len(row.cells) == 1 < body.width, rows))
-        _note_skipped(file, skipped, "above the data", notes)
-        return skipped[-1].line + 1 if skipped else rows[0].line
-    below = [row for row in rows if row.line > header.line]
-    others = [row for row in below if row.cells != header.cells]
-    candidates = others[:-1][:2]
-    # A second such row may share a cell with the first, so it is no evidence of what the values are.
-    is_pair = len(candidates) == 2 and body.is_units(candidates[1], header, others[2:])
-    above_ids = is_pair and "ImportId" in "".join(candidates[1].cells)
-    n_skipped = 2 if is_pair else 1
-    if not (above_ids or (candidates and body.is_units(candidates[0], header, others[n_skipped:]))):
-        return below[0].line if below else header.line + 1
-    _note_skipped(file, candidates[:n_skipped], "under the header", notes)
-    return others[n_skipped].line
+def _is_footnote(row: Row, least: int) -> bool:
+    alone = len(row.filled) == 1 < least or (len(row.cells) < least and row.cells[0][:1] == "#")
+    return alone and _FOOTNOTE.match(row.cells[0].strip()) is not None
 
 
-def _note_skipped(file: File, rows: Sequence[Row], where: str, notes: list[str]) -> None:
-    if rows:
-        first = rows[0].line
-        last = rows[-1].line
-        lines = f"line {first}" if first == last else f"lines {first} to {last}"
-        option = how("header_line" if where == "above the header" else "data_line", first)
-        text = f"Skipped {lines} of {file.label}, {where}. If that is wrong, use {option}."
-        notes.append(Quoting(text, str(rows[0])))
-
-
-def _fill_names(given: Sequence[str]) -> list[str]:
-    names = []
-    taken = set(given)
-    for place, name in enumerate(given, 1):
-        if not name:
-            name = f"column{place}"
-            while name in taken:
-                name += "_"
-        names.append(name)
-    return names
+def _is_total(rows: deque[Row]) -> bool:
+    """Whether the last row opens with a word like Total, which no row near it uses as a category."""
+    *above, row = rows
+    label = row.filled[0]
+    return _TOTAL.fullmatch(label) is not None and not any(label in other.filled for other in above)

@@ -2,12 +2,16 @@
 
 Such a column is text if `text_columns` lists it, or if two names, such as 250.1 and 250.10, spell one number.
 `state=NULL` is missing, unless another folder stands for the missing values.
+
+Delta, Iceberg, Hudi, Paimon, DuckLake and transactional Hive keep files whose rows were deleted or replaced. So does a
+folder that Spark's streaming wrote, or that Databricks wrote to more than once. Only a log says which rows are live,
+so their files are refused. A single named file is read as it is.
 """
 
 import glob
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -18,7 +22,6 @@ import pyarrow as pa
 from flamematch.core.read_options import ReadOptions
 from flamematch.core.shell import shell_word
 from flamematch.errors import InputError
-from flamematch.reading.formats.lakes import check_live
 from flamematch.reading.values.column_types import LARGEST_EXACT
 from flamematch.reading.values.spellings import is_listed, is_padded, parse_date, parse_number, without_zone
 
@@ -29,6 +32,17 @@ _MARKER = re.compile(
     r"|~\$.*|Thumbs\.db|desktop\.ini"
 )
 _NULLS = ("__HIVE_DEFAULT_PARTITION__", "")
+_LAKE_PATHS = {
+    "a DuckLake": re.compile(r"\.ducklake\.files/|/ducklake-[0-9a-f-]{36}[^/]*$"),
+    "a transactional Hive": re.compile(r"/((delete_)?delta_\d{7,}_\d{7,}(_\w+)?|base_\d{7,}(_v\d+)?)/"),
+}
+_LAKE_LOGS = {
+    "a Delta": "_delta_log",
+    "a Hudi": ".hoodie",
+    "an Iceberg": "metadata/*.metadata.json*",
+    "a Paimon": "snapshot/snapshot-*",
+    "a Spark streaming": "_spark_metadata",
+}
 
 
 def list_files(path: Path, options: ReadOptions) -> dict[Path, Partition]:
@@ -66,9 +80,7 @@ def list_files(path: Path, options: ReadOptions) -> dict[Path, Partition]:
 
 def _parquet_under(folder: Path) -> list[Path]:
     files = []
-    for path in sorted(
-        folder.iterdir(), key=lambda path: path.name
-    ):  # paths would sort without case on Windows
+    for path in sorted(folder.iterdir(), key=Path.as_posix):  # paths would sort without case on Windows
         if path.name[0] in "._" and "=" not in path.name:
             continue
         if path.is_dir():
@@ -99,21 +111,48 @@ def _typed(texts: Sequence[str | None]) -> list[Any]:
     Codes with leading zeros stay text. So do names that would become one value, such as 250.1 and 250.10.
     """
     distinct = {text for text in texts if text is not None}
-    numbers = {text: None if is_padded(text) else parse_number(text, ".", "") for text in distinct}
-    if any(isinstance(number, float) for number in numbers.values()):
-        numbers = {
-            text: None if n is None or abs(n) >= LARGEST_EXACT else float(n) for text, n in numbers.items()
-        }
-    dates: dict[str, datetime | None] = {
-        t: without_zone(d) if t[:4].isdigit() and (d := parse_date(t, "ymd")) else None for t in distinct
-    }
-    truths = {text: {"true": True, "false": False}.get(text.lower()) for text in distinct}
+    parsed = {text: parse_number(text, ".", "") for text in distinct if not is_padded(text)}
+    has_fractions = any(isinstance(number, float) for number in parsed.values())
+    type_, limit = (float, LARGEST_EXACT) if has_fractions else (int, 2**63)
+    numbers = {text: type_(n) for text, n in parsed.items() if n is not None and abs(n) < limit}
+    moments = {text: parse_date(text, "ymd") for text in distinct if text[:4].isdigit()}
+    dates = {text: without_zone(moment) for text, moment in moments.items() if moment}
+    truths = {text: text.lower() == "true" for text in distinct if text.lower() in ("true", "false")}
     readings: list[dict[Any, Any]] = [numbers, dates, truths]
     for reading in readings:
-        is_one_to_one = len(set(reading.values())) == len(distinct)
-        if is_one_to_one and all(
-            value is not None and (not isinstance(value, int) or abs(value) < 2**63)
-            for value in reading.values()
-        ):
+        if len(set(reading.values())) == len(distinct):
             return list(map(reading.get, texts))
     return list(texts)
+
+
+def check_live(files: Sequence[Path]) -> None:
+    """Raise an `InputError` if any of the files may hold rows that were deleted, replaced or never committed."""
+    real = {parent: parent.resolve() for parent in {file.parent for file in files}}
+    for file in files:
+        for kind, pattern in _LAKE_PATHS.items():
+            if pattern.search((real[file.parent] / file.name).as_posix()):
+                raise _not_live(file, kind)
+    # A pattern may start anywhere under a table's root.
+    for folder in sorted({above for parent in real.values() for above in (parent, *parent.parents)}):
+        for kind, log in _LAKE_LOGS.items():
+            if _found(folder, log):
+                raise _not_live(folder, kind)
+    for folder in real:
+        # Databricks marks every folder that it writes. One write that was committed leaves no dead file.
+        committed = {name.removeprefix("_committed_") for name in _found(folder, "_committed_[0-9]*")}
+        started = {name.removeprefix("_started_") for name in _found(folder, "_started_[0-9]*")}
+        if len(committed) > 1 or started - committed:
+            raise _not_live(folder, "a Databricks")
+
+
+def _found(folder: Path, pattern: str) -> list[str]:
+    with suppress(OSError):
+        return [path.name for path in folder.glob(pattern)]
+    return []
+
+
+def _not_live(path: Path, kind: str) -> InputError:
+    return InputError(
+        f"{path} belongs to {kind} table, whose files may hold deleted rows. "
+        "Open it with Spark or DuckDB, and give that table."
+    )

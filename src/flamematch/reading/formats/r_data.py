@@ -9,15 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flamematch.core.names import free_name
-from flamematch.core.read_options import ReadOptions, how
+from flamematch.core.read_options import how
 from flamematch.core.remarks import UnitNote
 from flamematch.errors import InputError, show, suggest
+from flamematch.reading.context import Part, Reading
 from flamematch.reading.formats.decoding import decode_value
-from flamematch.reading.formats.r_objects import RObject, Type, read_object
+from flamematch.reading.formats.r_objects import Parser, RObject, Type
 from flamematch.reading.formats.r_stream import LATIN1, NA_INTEGER, UTF8, Strings
 from flamematch.reading.formats.sources import File, explaining
-from flamematch.reading.values.used import used_by
-from flamematch.reading.values.value_labels import Labeller
+from flamematch.reading.values.value_labels import apply_labels
 
 _UNITS = {"secs": "seconds", "mins": "minutes"}
 _MAX_SECONDS = 2.5e11  # about the year 9999
@@ -29,29 +29,31 @@ _TO_FRAME = {  # how R makes data frames of an object of each class
 }
 
 
-class RFrame:
-    """The chosen data frame, whose columns are converted only when they are asked for."""
+class RFile:
+    """The objects of a file, whose vectors are converted only when they are asked for."""
 
-    def __init__(self, file: File, labeller: Labeller) -> None:
-        self._labeller = labeller
+    def __init__(self, file: File, reading: Reading) -> None:
+        self._file = file
+        self._reading = reading
         self._used_column: str | None = None  # while one is being converted
+        self._classes: set[str] = set()  # of the objects that were met in the search for frames
         failures = (ValueError, TypeError, AttributeError, IndexError, OverflowError, RecursionError)
         with explaining(file.name, *failures), file.open() as stream:
-            top, native = read_object(stream.read())
-        self._encoding = labeller.options.encoding or native
-        self._classes: set[str] = set()  # of the objects that were met in the search for frames
-        frame = self._choose(file, dict(self._frames("", top)), labeller.options)
-        self._row_names = frame.attributes.get("row.names", RObject(Type.NULL))
-        given = [name or f"column{place}" for place, name in enumerate(self._names(frame), 1)]
-        self._columns = dict(
-            zip(used_by(labeller.options).distinct(given, file.name), frame.value, strict=True)
-        )
-        if self._row_names.type == Type.CHARACTER:
-            self._columns[free_name("row", "_", self._columns)] = self._row_names
-        self.names = list(self._columns)
+            parser = Parser(stream.read())
+            self._top = parser.item()
+        self._encoding = reading.options.encoding or parser.encoding
 
-    def table(self, names: list[str]) -> pa.Table:
-        return pa.table({name: self._column(name, self._columns[name]) for name in names})
+    def read(self) -> Part:
+        """The chosen data frame, with any row names as a last column."""
+        frame = self._choose(dict(self._frames("", self._top)))
+        row_names = frame.attributes.get("row.names", RObject(Type.NULL))
+        given = [name or f"column{place}" for place, name in enumerate(self._names(frame), 1)]
+        vectors = dict(zip(self._reading.used.distinct(given, self._file.name), frame.value, strict=True))
+        if row_names.type == Type.CHARACTER:
+            vectors[free_name("row", "_", vectors)] = row_names
+        names = list(vectors)
+        columns = {name: self._column(name, vectors[name], row_names) for name in self._reading.wanted(names)}
+        return Part.of(names, pa.table(columns))
 
     def _frames(self, name: str, thing: RObject) -> Iterator[tuple[str, RObject]]:
         """Yield the data frames of a workspace, of a plain list, or of a lone object. Those in a model are left."""
@@ -66,53 +68,48 @@ class RFrame:
             for place, (own, member) in enumerate(zip(self._names(thing), thing.value, strict=True), 1):
                 yield from self._frames(f"{name}${own or place}".lstrip("$"), member)
 
-    def _choose(self, file: File, frames: dict[str, RObject], options: ReadOptions) -> RObject:
+    def _choose(self, frames: dict[str, RObject]) -> RObject:
+        path = self._file.name
+        sheet = self._reading.options.sheet
         if not frames:
             way = next((_TO_FRAME[own] for own in _TO_FRAME if own in self._classes), "as.data.frame(x)")
-            raise InputError(
-                f'{file.name} holds no data frame. In R, save one with saveRDS({way}, "data.rds").'
-            )
-        if options.sheet in frames:
-            return frames[options.sheet]
-        if options.sheet is not None and "" not in frames and not file.name.endswith(f"({options.sheet})"):
-            raise InputError(
-                f"{file.name} has no data frame {options.sheet!r}. {suggest(options.sheet, frames)}"
-            )
-        scores = {name: used_by(options).count_in(self._names(frame)) for name, frame in frames.items()}
+            raise InputError(f'{path} holds no data frame. In R, save one with saveRDS({way}, "data.rds").')
+        if sheet in frames:
+            return frames[sheet]
+        if sheet is not None and "" not in frames and not path.endswith(f"({sheet})"):
+            raise InputError(f"{path} has no data frame {sheet!r}. {suggest(sheet, frames)}")
+        scores = {name: self._reading.used.count_in(self._names(frame)) for name, frame in frames.items()}
         best, *rivals = [name for name in frames if scores[name] == max(scores.values())]
         if rivals:
             way = "Run each imputation and `pool` the results. " if "mild" in self._classes else ""
             raise InputError(
-                f"{file.name} holds the data frames {show([best, *rivals])}. "
+                f"{path} holds the data frames {show([best, *rivals])}. "
                 f"{way}Choose one, as in {how('sheet', best)}."
             )
         if len(frames) > 1:
-            self._labeller.notes.append(
-                f"Read the data frame {best!r} of {file.label}, which has the named columns."
+            self._reading.notes.append(
+                f"Read the data frame {best!r} of {self._file.label}, which has the named columns."
             )
         return frames[best]
 
-    def _column(self, name: str, vector: RObject) -> pa.Array:
+    def _column(self, name: str, vector: RObject, row_names: RObject) -> pa.Array:
         self._used_column = None
         for label in filter(None, self._texts(vector, "label")[:1]):  # from haven or Hmisc
-            self._labeller.variable_labels[name] = str(label)
-        self._used_column = name if name in used_by(self._labeller.options) else None
+            self._reading.variable_labels[name] = str(label)
+        self._used_column = name if name in self._reading.used else None
         if vector.value is None:  # such as an S4 object: like a list, it cannot be used, and stops no run
-            return pa.array([[]] * _count_rows(self._row_names), pa.list_(pa.string()))
+            return pa.array([[]] * _count_rows(row_names), pa.list_(pa.string()))
         attributes = vector.attributes
         classes = self._texts(vector, "class") + self._texts(vector, ".S3Class")
         if "integer64" in classes:
             whole = vector.value.astype(np.float64).view(np.int64)
             return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
         if "POSIXlt" in classes:
-            return _clock_times(
-                {own: part.value for own, part in zip(self._names(vector), vector.value, strict=True)}
-            )
+            return _clock_times(dict(zip(self._names(vector), vector.value, strict=True)))
         if "Period" in classes:  # lubridate's, which keeps only the seconds in the vector itself
-            seconds = vector.value + sum(
-                attributes[slot].value * size for slot, size in _SLOT_SECONDS.items()
-            )
-            return _microseconds(seconds).cast(pa.duration("us"))
+            rest = sum(attributes[slot].value * size for slot, size in _SLOT_SECONDS.items())
+            return _microseconds(vector.value + rest, pa.duration("us"))
+
         values = self._values(vector)
         if "factor" in classes:
             levels = self._values(attributes["levels"])
@@ -122,25 +119,21 @@ class RFrame:
         if "Date" in classes or "POSIXct" in classes:
             seconds = values.cast(pa.float64()).to_numpy(zero_copy_only=False)
             zone = next(filter(_is_zone, self._texts(vector, "tzone")[:1]), None)
-            return _microseconds(seconds * (86_400 if "Date" in classes else 1)).cast(
-                pa.timestamp("us", zone)
-            )
+            return _microseconds(seconds * (86_400 if "Date" in classes else 1), pa.timestamp("us", zone))
         if "difftime" in classes and self._used_column is not None:
             (unit,) = self._texts(vector, "units")
-            self._labeller.notes.append(UnitNote(name, _UNITS.get(unit, unit)))
+            self._reading.notes.append(UnitNote(name, _UNITS.get(unit, unit)))
         if "na_values" in attributes:
             absent = pc.is_in(values, self._values(attributes["na_values"]).cast(values.type))
             values = pc.if_else(absent, None, values)
         if "na_range" in attributes:
             low, high = attributes["na_range"].value.tolist()
-            values = pc.if_else(
-                pc.and_(pc.greater_equal(values, low), pc.less_equal(values, high)), None, values
-            )
+            absent = pc.and_(pc.greater_equal(values, low), pc.less_equal(values, high))
+            values = pc.if_else(absent, None, values)
         if "labels" in attributes and any("labelled" in own for own in classes):
             codes = self._values(attributes["labels"]).to_pylist()
-            return self._labeller.apply(
-                name, values, dict(zip(codes, self._names(attributes["labels"]), strict=True))
-            )
+            labels = dict(zip(codes, self._names(attributes["labels"]), strict=True))
+            return apply_labels(name, values, labels, self._reading)
         return values
 
     def _values(self, vector: RObject) -> pa.Array:
@@ -199,18 +192,20 @@ def _count_rows(row_names: RObject) -> int:
     return abs(int(row_names.value[1])) if is_compact else len(row_names.value)
 
 
-def _microseconds(seconds: np.ndarray) -> pa.Array:
+def _microseconds(seconds: np.ndarray, type_: pa.DataType) -> pa.Array:
     is_possible = np.abs(seconds) < _MAX_SECONDS  # and not NA
-    return pa.array(np.round(1e6 * np.where(is_possible, seconds, 0)).astype(np.int64), mask=~is_possible)
+    ticks = np.round(1e6 * np.where(is_possible, seconds, 0)).astype(np.int64)
+    return pa.array(ticks, mask=~is_possible).cast(type_)
 
 
-def _clock_times(parts: dict[str, np.ndarray]) -> pa.Array:
+def _clock_times(fields: dict[str, RObject]) -> pa.Array:
     """Return the local times of a POSIXlt, which counts years from 1900 and months from 0."""
+    parts = {name: vector.value for name, vector in fields.items()}
     is_known = parts["year"] != NA_INTEGER
     months = np.where(is_known, 12 * (parts["year"].astype(np.int64) - 70) + parts["mon"], 0)
     days = months.astype("datetime64[M]").astype("datetime64[D]").astype(float) + parts["mday"] - 1
     seconds = 86_400 * days + 3600.0 * parts["hour"] + 60.0 * parts["min"] + parts["sec"]
-    return _microseconds(np.where(is_known, seconds, np.nan)).cast(pa.timestamp("us"))
+    return _microseconds(np.where(is_known, seconds, np.nan), pa.timestamp("us"))
 
 
 def _is_zone(name: str) -> bool:

@@ -5,7 +5,6 @@ that a workspace holds beside its data, such as a fitted model, and converts eve
 """
 
 import codecs
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -91,21 +90,14 @@ class RObject:
     attributes: dict[str, "RObject"] = field(default_factory=dict)
 
 
-def read_object(content: bytes) -> tuple[RObject, str | None]:
-    """Return what a file holds, which for a workspace is a pairlist, and the encoding of its unmarked text.
+class Parser:
+    """The first `item` is what a file holds, which for a workspace is a pairlist. Damage raises a `ValueError`."""
 
-    Raise a `ValueError` if it is damaged.
-    """
-    parser = _Parser(content)
-    return parser.item(), parser.encoding
-
-
-class _Parser:
     def __init__(self, content: bytes) -> None:
         self._stream = open_stream(content)
         self._referenced: list[RObject] = []  # symbols and environments are written once, and then by number
         version, _, _ = self._stream.integers(3)
-        self.encoding = None
+        self.encoding = None  # of its unmarked text
         if version == 3:
             with suppress(LookupError):
                 native = codecs.lookup(self._stream.string(self._stream.integer()).decode()).name
@@ -252,7 +244,7 @@ class _Parser:
             return RObject(type_, start + step * np.arange(int(count)), attributes)
         if class_name == "deferred_string":
             (_, numbers), (_, penalty) = state.value
-            fetch: Callable[[], Strings] = partial(_as_character, numbers, int(penalty.value[0]))
+            fetch = partial(_as_character, numbers, int(penalty.value[0]))
             return RObject(Type.CHARACTER, fetch, attributes)
         if class_name.startswith("wrap_"):
             wrapped = state.value[0][1] if state.type == Type.PAIRLIST else state.value[0]

@@ -7,7 +7,7 @@ import codecs
 import re
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -27,47 +27,36 @@ class Strings(NamedTuple):
     flags: np.ndarray
 
 
-class Stream(Protocol):
-    """Each method reads on from the last, and raises a `ValueError` if the file ends too soon."""
-
-    def integer(self) -> int: ...
-
-    def integers(self, count: int) -> np.ndarray: ...
-
-    def reals(self, count: int) -> np.ndarray: ...
-
-    def raw(self, count: int) -> np.ndarray: ...
-
-    def string(self, length: int) -> bytes: ...
-
-    def strings(self, count: int) -> Callable[[], Strings]:
-        """Pass over the elements of a character vector, and return a function that fetches them."""
-
-
-def open_stream(content: bytes) -> Stream:
+def open_stream(content: bytes) -> "_BinaryStream | _TextStream":
     header = _HEADER.match(content)
     if header is None:
         raise ValueError("it does not begin as R's files do")
     if header[1] == b"A":
         return _TextStream(content[header.end() :])
-    return _BinaryStream(content, header.end(), is_big_endian=header[1] == b"X")
+    return _BinaryStream(memoryview(content)[header.end() :], is_big_endian=header[1] == b"X")
 
 
-class _BinaryStream:
+class _Stream:
+    """Each method reads on from the last, and raises a `ValueError` if the file ends too soon."""
+
+    _content: Any  # its bytes, or its words
+    _place = 0
+
+    def _take(self, count: int) -> Any:
+        start = self._place
+        self._place += count
+        if count < 0 or self._place > len(self._content):
+            raise ValueError("it ends too soon")
+        return self._content[start : self._place]
+
+
+class _BinaryStream(_Stream):
     """Vectors are views of the file's bytes, so one that is never used costs next to nothing."""
 
-    def __init__(self, content: bytes, start: int, *, is_big_endian: bool) -> None:
+    def __init__(self, content: memoryview, *, is_big_endian: bool) -> None:
         self._content = content
-        self._place = start
         self._is_big_endian = is_big_endian
         self._order = ">" if is_big_endian else "<"
-
-    def _take(self, size: int) -> memoryview:
-        start = self._place
-        self._place += size
-        if size < 0 or self._place > len(self._content):
-            raise ValueError("it ends too soon")
-        return memoryview(self._content)[start : self._place]
 
     def integer(self) -> int:
         return int.from_bytes(self._take(4), "big" if self._is_big_endian else "little", signed=True)
@@ -85,10 +74,11 @@ class _BinaryStream:
         return bytes(self._take(length))
 
     def strings(self, count: int) -> Callable[[], Strings]:
+        """Pass over the elements of a character vector, and return a function that fetches them."""
         rest = np.frombuffer(self._content, np.uint8, offset=self._place)
         unwanted = np.empty(0, np.int64)
         size = _walk_strings(rest, count, self._is_big_endian, unwanted, unwanted, np.empty(0, np.uint8))
-        return partial(self._gathered, np.frombuffer(self._take(size), np.uint8), count)
+        return partial(self._gathered, self.raw(size), count)
 
     def _gathered(self, stored: np.ndarray, count: int) -> Strings:
         flags = np.empty(count, np.int64)
@@ -141,21 +131,13 @@ def _walk_strings(
     return place
 
 
-class _TextStream:
+class _TextStream(_Stream):
     """What `ascii = TRUE` writes: one word a line, with any space in a string escaped."""
 
     def __init__(self, content: bytes) -> None:
         if not content.endswith((b"\n", b"\n254")):  # R's code for the end of a list of attributes
             raise ValueError("it ends too soon")
-        self._words = content.split()
-        self._place = 0
-
-    def _take(self, count: int) -> list[bytes]:
-        start = self._place
-        self._place += count
-        if count < 0 or self._place > len(self._words):
-            raise ValueError("it ends too soon")
-        return self._words[start : self._place]
+        self._content = content.split()
 
     def integer(self) -> int:
         return _parse_integer(self._take(1)[0])

@@ -38,7 +38,7 @@ _SIGNATURES = {
     "feather": rb"ARROW1\0|FEA1[\0-\xff]*\0|\xff\xff\xff\xff",
     "excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
     "stata": rb"<stata_dta>|[\x66-\x73][\0-\x02]\x01",
-    "spss": rb"\$FL[23]",
+    "spss": rb"\$FL[23]|[\0-\xff]{0,186}SPSS PORT FILE",
     "sas": rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB",
     "r": rb"(RD[XAB][23]\r?\n)?(X\n\0{3}[\2\3]|B\n[\2\3]\0{3}|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n)",
 }
@@ -99,24 +99,19 @@ class File:
 @contextmanager
 def explaining(name: str, *also: type[Exception]) -> Iterator[None]:
     """Turn the failures of an unreadable or damaged file into an error that names it."""
-    caught = (*_DAMAGE, pa.ArrowInvalid, *also)
     try:
         yield
-    except caught as error:
-        if isinstance(error, InputError):
-            raise
+    except InputError:
+        raise
+    except (*_DAMAGE, pa.ArrowInvalid, *also) as error:
         if isinstance(error, RecursionError) or "too deeply nested" in str(error):
             raise InputError(
                 f"Cannot read {name}: it nests lists or records too deeply. Save the table without them."
             ) from None
+        reason = f"it is damaged, cut short or of another format ({error})"
         if "Invalid flatbuffers" in str(error):  # what older versions of Arrow say of both
-            raise InputError(
-                f"Cannot read {name}: it is damaged, or nests lists or records too deeply."
-            ) from error
-        reason = (
-            getattr(error, "strerror", None) or f"it is damaged, cut short or of another format ({error})"
-        )
-        raise InputError(f"Cannot read {name}: {reason}.") from error
+            reason = "it is damaged, or nests lists or records too deeply"
+        raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', None) or reason}.") from error
 
 
 def find_files(source: object, options: ReadOptions) -> list[File]:
@@ -177,7 +172,6 @@ def _spool(name: str, stream: Any, options: ReadOptions) -> File:
                 part = part.encode(errors="surrogateescape")
                 encoding = "utf-8"
             copy.write(part)
-    with explaining(name):
         return _identify(name, reopen, options, encoding=encoding)
 
 
@@ -230,8 +224,6 @@ def _format(name: str, head: bytes) -> str:
     for found, signature in _SIGNATURES.items():
         if re.match(signature, head):
             return found
-    if b"SPSS PORT FILE" in head[:200]:
-        return "spss"
     for signature, what in _NOT_TABLES.items():
         if re.match(signature, head):
             raise InputError(f"Cannot read {name}: it is {what}.")

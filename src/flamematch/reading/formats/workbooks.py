@@ -3,72 +3,54 @@
 import inspect
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from flamematch.core.read_options import ReadOptions, how
+from flamematch.core.read_options import how
 from flamematch.core.remarks import Quoting
 from flamematch.errors import InputError, show, suggest
-from flamematch.reading.formats.layout import Row, find_layout, rows_to_sample
-from flamematch.reading.formats.rows import text_tables
+from flamematch.reading.context import Part, Reading
+from flamematch.reading.formats.layout import Layout, Row, rows_to_sample
 from flamematch.reading.formats.sheet_extent import check_extent
 from flamematch.reading.formats.sources import File, explaining
 from flamematch.reading.values.column_types import LARGEST_EXACT, decimal_marks
 from flamematch.reading.values.spellings import tidy_name
-from flamematch.reading.values.used import used_by
 
 _ABOUT_THE_DATA = re.compile(r"(?i)code ?book|dictionary|read ?me|legend|metadata")
 _SUMMARY_ROWS = 10  # a sheet with no more may name the columns and still be only a summary of them
 
 
-class Sheet:
+def open_workbook(file: File, reading: Reading) -> Part:
     """The chosen sheet, held in memory as text, since people mix numbers and text in one column."""
+    with explaining(file.name, CalamineError, SyntaxError), file.open() as stream:
+        content = stream.read()
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        has_merges = b"opendocument" not in content[:200]  # that the library can tell
+        # From version 0.12 on, they must be asked for.
+        must_ask = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
+        settings: dict[str, Any] = {"load_merged_cells": has_merges} if must_ask else {}
 
-    delimiter = None
-    faults: Sequence[str] = ()
+        def open_sheet(title: str) -> Any:
+            check_extent(file.name, content, title)
+            return book.get_sheet_by_name(title, **settings)
 
-    def __init__(self, file: File, options: ReadOptions, notes: list[str]) -> None:
-        from python_calamine import CalamineError, CalamineWorkbook
+        sheet = _choose_sheet(file, book.sheets_metadata, open_sheet, reading)
+        cells = _cells(sheet, sheet.merged_cell_ranges if has_merges else None)
 
-        with explaining(file.name, CalamineError, SyntaxError), file.open() as stream:
-            content = stream.read()
-            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-            has_merges = b"opendocument" not in content[:200]  # that the library can tell
-            # From version 0.12 on, they must be asked for.
-            must_ask = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
-            settings: dict[str, Any] = {"load_merged_cells": has_merges} if must_ask else {}
-
-            def open_sheet(title: str) -> Any:
-                check_extent(file.name, content, title)
-                return book.get_sheet_by_name(title, **settings)
-
-            sheet = _choose_sheet(file, book.sheets_metadata, open_sheet, options, notes)
-            cells = _cells(sheet, sheet.merged_cell_ranges if has_merges else None)
-        mark = max(decimal_marks(options))
-        self.file = replace(file, name=f"{file.name} (sheet {sheet.name!r})")
-        self.options = options
-        self.rows = [Row(line, [_as_text(cell, mark) for cell in row]) for line, row in enumerate(cells, 1)]
-        self.layout = find_layout(self.file, self.rows[: rows_to_sample(options)], options, notes)
-
-    def tables(self, notes: list[str], names: Sequence[str]) -> Iterator[pa.Table]:
-        return text_tables(
-            self.file, self.rows[self.layout.data_line - 1 :], self.layout, self.options, notes, names
-        )
+    mark = max(decimal_marks(reading.options))
+    file = replace(file, name=f"{file.name} (sheet {sheet.name!r})")
+    rows = [Row(line, [_as_text(cell, mark) for cell in row]) for line, row in enumerate(cells, 1)]
+    layout = Layout(file, rows[: rows_to_sample(reading.options)], reading, None)
+    return Part(layout.names, layout.types, partial(layout.tables, rows[layout.data_line - 1 :]))
 
 
-def _choose_sheet(
-    file: File,
-    listed: Sequence[Any],
-    open_sheet: Callable[[str], Any],
-    options: ReadOptions,
-    notes: list[str],
-) -> Any:
+def _choose_sheet(file: File, listed: list[Any], open_sheet: Callable[[str], Any], reading: Reading) -> Any:
     """The sheet asked for, or else the visible table that has the most of the named columns."""
-    from python_calamine import SheetTypeEnum, SheetVisibleEnum
-
+    options = reading.options
     name = file.name
     sheets = [sheet for sheet in listed if sheet.typ == SheetTypeEnum.WorkSheet]
     titles = [sheet.name for sheet in sheets]
@@ -80,7 +62,7 @@ def _choose_sheet(
         return open_sheet(title)
 
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    used = used_by(options)
+    used = reading.used
     tables = [sheet for sheet in map(open_sheet, visible) if sheet.height > 1 and sheet.width > 1]
     if not tables:
         raise InputError(
@@ -104,7 +86,7 @@ def _choose_sheet(
             f"Read sheet {titles.index(best.name) + 1} of {file.label}; "
             f"choose another as in {how('sheet', titles.index(others[0]) + 1)}."
         )
-        notes.append(Quoting(text, f"{best.name!r}, not {show(others)}"))
+        reading.notes.append(Quoting(text, f"{best.name!r}, not {show(others)}"))
     return best
 
 

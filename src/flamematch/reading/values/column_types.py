@@ -9,11 +9,13 @@ has the day first, and a year of two digits lies in the past.
 import re
 from collections.abc import Hashable, Iterable
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import pairwise
 from typing import Literal
 
 from flamematch.core.read_options import ReadOptions, how
-from flamematch.reading.values.missing_codes import MissingCodes
+from flamematch.errors import show
+from flamematch.reading.values.missing_codes import MissingCodes, how_missing, how_read
 from flamematch.reading.values.spellings import (
     MISSING_NUMBER,
     clean,
@@ -42,9 +44,12 @@ class TypeEvidence:
     """The readings of one column that no value has ruled out yet. Values may come in any order, in parts."""
 
     def __init__(self, column: Hashable, options: ReadOptions) -> None:
+        self.name = show([column])
         self.options = options
-        self.declared = MissingCodes(column, options).texts
-        self.missing = MISSING_NUMBER.union(self.declared)
+        self.how_as = partial(how_read, options, column)
+        self.how_missing = partial(how_missing, options, column)
+        self.declared = MissingCodes(column, options)
+        self.missing = MISSING_NUMBER.union(self.declared.texts)
         self.forced = is_listed(column, options.number_columns)
         self.marks = decimal_marks(options)
         self.orders = {options.date_order} if options.date_order else {"dmy", "mdy"}

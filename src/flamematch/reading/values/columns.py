@@ -31,17 +31,17 @@ class TextColumn(TypeEvidence):
 
     def __init__(self, column: str, options: ReadOptions) -> None:
         super().__init__(column, options)
-        self._is_id = is_listed(column, used_by(options).ids)
-        self._may_be_outcome = used_by(options).may_be_outcome(column)
+        used = used_by(options)
+        self._is_id = is_listed(column, used.ids)
+        self._may_be_outcome = used.may_be_outcome(column)
         self._spellings: set[str] = set()  # since the first fraction, until there are too many
 
     def add(self, text: pa.Array) -> None:
         self._learn_part(text)
         for some in (text[: 2 * _MAX_SPELLINGS], text):  # a measurement soon shows too many
             if self.marks and self.fractional and not self.forced and len(self._spellings) <= _MAX_SPELLINGS:
-                self._spellings.update(
-                    map(str.strip, some.unique().drop_null()[: 2 * _MAX_SPELLINGS].to_pylist())
-                )
+                distinct = some.unique().drop_null()[: 2 * _MAX_SPELLINGS]
+                self._spellings.update(map(str.strip, distinct.to_pylist()))
 
     @property
     def answers(self) -> set[str]:
@@ -57,7 +57,11 @@ class TextColumn(TypeEvidence):
         written = self._spellings - self.missing
         if self._is_id:
             return not all(map(_WHOLE.fullmatch, written))
-        if self._may_be_outcome and self.filled and DASHES & self.seen_missing.difference(self.declared):
+        if (
+            self._may_be_outcome
+            and self.filled
+            and DASHES & self.seen_missing.difference(self.declared.texts)
+        ):
             return all(low != 0 for low, _ in self.ends.values())  # so a dash may stand for zero
         return has_twin_codes(written) and (
             len(written) <= _FEW_CODES or all(map(_DIAGNOSIS.fullmatch, written))
@@ -207,7 +211,7 @@ def describe_columns(columns: Mapping[str, TextColumn], options: ReadOptions) ->
         for (what, option), names in touched.items()
     ]
     return notes + describe_missing(
-        {name: (c.seen_missing | c.words) - {"", *c.declared} for name, c in typed.items()}
+        {name: (c.seen_missing | c.words) - {"", *c.declared.texts} for name, c in typed.items()}
     )
 
 
@@ -222,7 +226,5 @@ def _guesses(column: TextColumn, options: ReadOptions) -> Iterator[tuple[str, st
         elif column.mark == ",":
             yield f"{column.mark!r} as the decimal mark", how("decimal", other)
     if len(column.orders) == 1 and not options.date_order:
-        if "dmy" in column.orders:
-            yield "dates with the day first", how("date_order", "mdy")
-        else:
-            yield "dates with the month first", how("date_order", "dmy")
+        first, other = ("day", "mdy") if "dmy" in column.orders else ("month", "dmy")
+        yield f"dates with the {first} first", how("date_order", other)

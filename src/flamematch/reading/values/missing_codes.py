@@ -15,14 +15,7 @@ import pyarrow.compute as pc
 from flamematch.core.read_options import EVERY_COLUMN, ReadOptions, how, how_all
 from flamematch.core.remarks import Doubt
 from flamematch.errors import counted, show
-from flamematch.reading.values.spellings import (
-    clean,
-    is_listed,
-    parse_date,
-    parse_number,
-    tidy_name,
-    without_zone,
-)
+from flamematch.reading.values.spellings import clean, is_listed, parse_date, parse_number, without_zone
 from flamematch.reading.values.used import is_for_run, used_by
 
 _LONG_CODE = 1_000  # no true value equals so long a code by chance
@@ -167,9 +160,8 @@ class Blanker:
         if plain is column and type_ not in (pa.string(), pa.large_string()):
             return column
         matched = {value: codes.code_of(value) for value in plain.unique().to_pylist()}
-        return self._without(
-            name, column, plain, {v: code for v, code in matched.items() if code is not None}
-        )
+        found = {value: code for value, code in matched.items() if code is not None}
+        return self._without(name, column, plain, found)
 
     def _without(self, name: str, column: Any, compared: Any, found: Mapping[Any, str]) -> Any:
         if not found:
@@ -219,60 +211,47 @@ class Blanker:
         used = used_by(self._options)
         names = [name for name in names if name in used]
         removed = {name: self._removed[name] for name in names if self._removed.get(name)}
-        notes = [
-            f"missing_values removed from {name!r}: "
-            + ", ".join(f"{code} in {_rows(counts[code])}" for code in self.codes(name).texts if counts[code])
-            + "."
-            for name, counts in removed.items()
-        ]
-        if len(notes) > _MAX_COLUMNS_NOTED:
-            kept = [
-                note
-                for name, note in zip(removed, notes, strict=True)
-                if is_listed(name, map(str, used.named[:2]))
-            ]
+        is_many = len(removed) > _MAX_COLUMNS_NOTED
+        notes = []
+        for name, counts in removed.items():
+            if not is_many or is_listed(name, map(str, used.named[:2])):
+                found = [code for code in self.codes(name).texts if counts[code]]
+                each = (f"{code} in {counted(counts[code], 'row')}" for code in found)
+                notes.append(f"missing_values removed from {name!r}: {', '.join(each)}.")
+        if is_many:
             totals = (f"{name!r} ({counts.total():,})" for name, counts in removed.items())
-            notes = [*kept, f"missing_values removed this many values: {', '.join(totals)}."]
-        return [*notes, *self._true_values(removed), *self._never_found(names, removed)]
+            notes.append(f"missing_values removed this many values: {', '.join(totals)}.")
+        return [*notes, *self._true_values(removed), *self._never_found(names)]
 
     def _true_values(self, removed: Mapping[Hashable, Counter[str]]) -> Iterator[Doubt]:
         """A code that is meant for one column may be an ordinary value of another."""
         general = _by_column(self._options).get(EVERY_COLUMN, ())
-        ordinary: dict[Hashable, list[str]] = {}
+        lost = []
+        meant = {}
         for name, counts in removed.items():
             low, high = self._ends.get(name, (0, 0))
             numbers = self.codes(name).numbers().items()
             near = {code for x, code in numbers if low < high and low < x <= high + 1 and abs(x) < _LONG_CODE}
-            if codes := [code for code in general if code in near and counts[code]]:
-                ordinary[name] = codes
-        if ordinary and len(removed) > 1:
-            meant = {
-                str(n): [code for code in self.codes(n).texts if c[code] and code not in ordinary.get(n, ())]
-                for n, c in removed.items()
-            }
-            example = {name: codes for name, codes in meant.items() if codes} or {"COLUMN": list(general)}
-            lost = "; ".join(
-                f"{', '.join(codes)} from {_rows(sum(removed[name][code] for code in codes))} of {name!r}"
-                for name, codes in ordinary.items()
-            )
+            ordinary = [code for code in general if code in near and counts[code]]
+            if ordinary:
+                rows = counted(sum(counts[code] for code in ordinary), "row")
+                lost.append(f"{', '.join(ordinary)} from {rows} of {name!r}")
+            if others := [code for code in self.codes(name).texts if counts[code] and code not in ordinary]:
+                meant[str(name)] = others
+        if lost and len(removed) > 1:
+            option = how("missing_values", meant or {"COLUMN": list(general)})
             yield Doubt(
-                f"missing_values applies to every column, and removed what look like true values: {lost}. "
-                f"Give the codes by column, as in {how('missing_values', example)}."
+                "missing_values applies to every column, and removed what look like true values: "
+                f"{'; '.join(lost)}. Give the codes by column, as in {option}."
             )
 
-    def _never_found(
-        self, names: Sequence[Hashable], removed: Mapping[Hashable, Counter[str]]
-    ) -> Iterator[Doubt]:
+    def _never_found(self, names: Sequence[Hashable]) -> Iterator[Doubt]:
         for key, codes in _by_column(self._options).items():
-            own = [name for name in names if key == EVERY_COLUMN or tidy_name(name) == tidy_name(key)]
-            found = {code for name in own for code in removed.get(name, ())}
+            own = [name for name in names if key == EVERY_COLUMN or is_listed(name, [key])]
+            found = {code for name in own for code in self._removed[name]}
             if own and (absent := [code for code in codes if code and code not in found]):
                 where = "any column that is used" if key == EVERY_COLUMN else show(own)
                 yield Doubt(
                     f"missing_values lists {', '.join(absent)}, never found in {where}. Check the spelling "
                     "against `flamematch describe`, or take it off the list."
                 )
-
-
-def _rows(count: int) -> str:
-    return counted(count, "row")

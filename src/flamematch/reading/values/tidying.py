@@ -20,7 +20,6 @@ from flamematch.core.remarks import Quoting
 from flamematch.errors import InputError, counted, show
 from flamematch.reading.values.answer_lists import may_be_lists
 from flamematch.reading.values.column_types import TypeEvidence
-from flamematch.reading.values.missing_codes import MissingCodes, how_missing, how_read
 from flamematch.reading.values.spellings import (
     MISSING_NUMBER,
     MISSING_TEXT,
@@ -36,8 +35,6 @@ from flamematch.reading.values.spellings import (
     tidy_name,
     without_zone,
 )
-
-__all__ = ["Tidied", "describe_missing", "tidy_name", "tidy_values"]
 
 _MANY_NUMBERS = 20  # more distinct numbers than this are measurements, and a word among them is a stray
 _NUMBERS_PER_STRAY = 5
@@ -73,41 +70,38 @@ def tidy_values(
     The order picks the spelling that names a merged category, never which values merge. With `codes`, as for a
     covariate, text such as "1,3", "250.10" or "Aa" may be a code. No two of the `declared` values are merged.
     """
-    given = values.tolist() if hasattr(values, "tolist") else list(values)
+    evidence = TypeEvidence(column, options)
     if is_listed(column, options.text_columns):
-        kept = _without_declared_missing(column, _plain_values(given), options)
-        return Tidied([v if v is None or isinstance(v, str) else _as_text(v) for v in kept], [])
-    if not (options.tidy or is_listed(column, options.number_columns)):
-        return Tidied(_without_declared_missing(column, given, options), [])
+        kept = _without_declared_missing(_plain_values(values), evidence)
+        return Tidied(_as_written(kept, kept), [])
+    if not (options.tidy or evidence.forced):
+        return Tidied(_without_declared_missing(list(values), evidence), [])
 
-    plain = _without_declared_missing(column, _plain_values(given), options)
+    plain = _without_declared_missing(_plain_values(values), evidence)
     if str not in set(map(type, plain)):
         return Tidied(_whole_as_int(plain), [])
     notes: list[str] = []
     cleaned = [clean(v) if isinstance(v, str) else v for v in plain]
-    labels = _label_lists(column, cleaned, options, notes) if codes else None
+    labels = _label_lists(cleaned, evidence, notes) if codes else None
     if labels is None:
         # Beside true missing values, a declared category such as "NULL" is something else.
-        literal = {value for value in declared if value != ""} if codes and None in given else set()
-        labels = _label_text(column, cleaned, options, notes, codes, literal)
-        labels = _without_declared_missing(column, labels, options)
+        literal = {value for value in declared if value != ""} if codes and None in values else set()
+        labels = _label_text(cleaned, evidence, notes, codes, literal)
+        labels = _without_declared_missing(labels, evidence)
     chosen = [
-        label for value, label in zip(given, labels, strict=True) if value in declared and label is not None
+        label for value, label in zip(values, labels, strict=True) if value in declared and label is not None
     ]
     if len(set(chosen)) < len(chosen):
         labels = _as_written(plain, labels)
-    elif codes and not is_listed(column, options.number_columns) and _merges_codes(cleaned, labels):
+    elif codes and not evidence.forced and _merges_codes(cleaned, labels):
         labels = _as_written(cleaned, labels)
         notes.append(
-            f"Kept every spelling in {show([column])} apart, as codes that differ in letter case or in final zeros. "
-            f"If they are numbers, use {how_read(options, column, 'number')}."
+            f"Kept every spelling in {evidence.name} apart, as codes that differ in letter case or in final zeros. "
+            f"If they are numbers, use {evidence.how_as('number')}."
         )
+    notes += _describe_merges(plain, labels, evidence)
     missing = [v for v, label in zip(plain, labels, strict=True) if label is None and isinstance(v, str)]
-    return Tidied(
-        labels,
-        notes + _describe_merges(column, plain, labels, options),
-        list(filter(None, map(clean, missing))),
-    )
+    return Tidied(labels, notes, list(filter(None, map(clean, missing))))
 
 
 def _as_written(values: list[object], labels: list[object]) -> list[object]:
@@ -140,28 +134,26 @@ def describe_missing(spellings: Mapping[Any, Collection[str]]) -> list[str]:
     return [Quoting(f"Read {what} as missing in {show(columns, 4)}.", words)] if columns else []
 
 
-def _without_declared_missing(column: Hashable, values: list[object], options: ReadOptions) -> list[object]:
-    codes = MissingCodes(column, options)
+def _without_declared_missing(values: list[object], evidence: TypeEvidence) -> list[object]:
+    codes = evidence.declared
     return [value if codes.code_of(value) is None else None for value in values] if codes.texts else values
 
 
-def _label_lists(
-    column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
-) -> list[object] | None:
+def _label_lists(values: list[object], evidence: TypeEvidence, notes: list[str]) -> list[object] | None:
     """The labels, if the values are the answers to a tick-all question."""
-    if options.decimal == "," or is_listed(column, options.number_columns):
+    if evidence.options.decimal == "," or evidence.forced:
         return None
     answers = [None if value is None or value in MISSING_NUMBER else _as_text(value) for value in values]
     if not may_be_lists(filter(None, answers)):
         return None
     notes.append(
-        f"Read {show([column])} as lists of answers, each a category. "
-        f"If they are numbers, use {how_read(options, column, 'number')}."
+        f"Read {evidence.name} as lists of answers, each a category. "
+        f"If they are numbers, use {evidence.how_as('number')}."
     )
     return [answer and re.sub(r"(?<=\D) ", "", answer) for answer in answers]
 
 
-def _plain_values(values: list[object]) -> list[object]:
+def _plain_values(values: Sequence[object]) -> list[object]:
     if set(map(type, values)) <= {int, float, str, bool}:
         return [value if value == value else None for value in values]
     plain = list(map(_plain, values))
@@ -192,47 +184,38 @@ def _whole_as_int(values: list[object]) -> list[object]:
 
 
 def _label_text(
-    column: Hashable,
-    values: list[object],
-    options: ReadOptions,
-    notes: list[str],
-    codes: bool,
-    literal: set[object],
+    values: list[object], evidence: TypeEvidence, notes: list[str], codes: bool, literal: set[object]
 ) -> list[object]:
-    evidence = TypeEvidence(column, options)
     evidence.learn(value for value in values if isinstance(value, str))
     for value in values:
         if isinstance(value, int | float):
             evidence.learn_size(value)
     evidence.settle()
-    name = show([column])
+    name = evidence.name
     # A few dates are the same categories whichever they are.
     if evidence.kind == "ambiguous" and (evidence.marks or len(values) > _MANY_NUMBERS):
         raise InputError(f"In column {name}, {evidence.ambiguity}")
+    if evidence.kind == "number" and evidence.mark == "," and not evidence.options.decimal:
+        notes.append(f"Read ',' as the decimal mark in {name}; {evidence.how_as('text')} keeps text.")
     if evidence.kind in ("number", "date"):
-        if evidence.kind == "number" and evidence.mark == "," and not options.decimal:
-            as_text = how_read(options, column, "text")
-            notes.append(f"Read ',' as the decimal mark in {name}; {as_text} keeps text.")
         return _whole_as_int([evidence.value(v) if isinstance(v, str) else v for v in values])
 
-    if durations := _label_durations(column, values, evidence.missing, codes):
+    if durations := _label_durations(values, evidence, codes):
         return durations
-    missing = evidence.missing if evidence.kind != "text" else _missing_words(column, values, options, notes)
+    missing = evidence.missing if evidence.kind != "text" else _missing_words(values, evidence, notes)
     values = [None if isinstance(v, str) and v in missing and v not in literal else v for v in values]
     if evidence.kind == "code":
-        as_numbers = how_read(options, column, "number")
+        as_numbers = evidence.how_as("number")
         notes.append(f"Kept {name} as codes, because of their leading zeros; {as_numbers} reads numbers.")
         values = _restore_zeros(values)
     elif evidence.kind == "ambiguous":
         notes.append(f"Kept the dates in {name} as text; {how('date_order', 'dmy')} (or mdy) reads them.")
     else:
-        _check_strays(column, values, evidence, notes)
+        _check_strays(values, evidence, notes)
     return _label_words(values)
 
 
-def _label_durations(
-    column: Hashable, values: list[object], missing: Collection[str], codes: bool
-) -> list[object] | None:
+def _label_durations(values: list[object], evidence: TypeEvidence, codes: bool) -> list[object] | None:
     """Return the labels, if all values are durations or times of day.
 
     1:30 may count hours or minutes, or be a ratio. So it is read only in a covariate with many such values, where
@@ -241,7 +224,7 @@ def _label_durations(
     labels: list[object] = []
     have_seconds = set()
     for value in values:
-        if isinstance(value, str) and value in missing:
+        if isinstance(value, str) and value in evidence.missing:
             value = None
         elif isinstance(value, str) and (duration := parse_duration(value)) is not None:
             have_seconds.add(value.count(":") > 1 or value[-1] in "mM")
@@ -253,16 +236,14 @@ def _label_durations(
         return None
     if False in have_seconds and (True in have_seconds or not codes):
         raise InputError(
-            f"In column {show([column])}, a time such as 1:30 may count hours or minutes. Write them all as H:MM:SS."
+            f"In column {evidence.name}, a time such as 1:30 may count hours or minutes. Write them all as H:MM:SS."
         )
     return labels if have_seconds else None
 
 
-def _missing_words(
-    column: Hashable, values: list[object], options: ReadOptions, notes: list[str]
-) -> frozenset[str]:
+def _missing_words(values: list[object], evidence: TypeEvidence, notes: list[str]) -> frozenset[str]:
     """The spellings of missing in a column of words. Among codes such as DE and FR, NA is Namibia."""
-    if isinstance(options.missing_values, tuple):
+    if isinstance(evidence.options.missing_values, tuple):
         return frozenset({""})
     words = {value for value in values if isinstance(value, str)}
     for spelling, pattern in _CODES_LIKE.items():
@@ -272,8 +253,8 @@ def _missing_words(
         codes = [word for word in others if pattern.fullmatch(word) and word.lower() not in ("no", "yes")]
         if 2 * len(codes) > len(others) and any(len(code) == 2 for code in codes):
             notes.append(
-                f"Kept {spelling!r} as a category of {show([column])}, among codes like it; "
-                f"{how_missing(options, column, [spelling])} reads it as missing."
+                f"Kept {spelling!r} as a category of {evidence.name}, among codes like it; "
+                f"{evidence.how_missing([spelling])} reads it as missing."
             )
             return _MISSING_WORDS - {spelling}
     return _MISSING_WORDS
@@ -288,12 +269,13 @@ def _restore_zeros(values: list[object]) -> list[object]:
     return [only.get(value, value) for value in values]
 
 
-def _check_strays(column: Hashable, values: list[object], evidence: TypeEvidence, notes: list[str]) -> None:
+def _check_strays(values: list[object], evidence: TypeEvidence, notes: list[str]) -> None:
     """Refuse measurements that a few words would turn into categories, and report milder mixtures."""
     texts = [value for value in values if isinstance(value, str) and value not in MISSING_NUMBER]
     total = len(texts) + sum(isinstance(value, int | float | datetime) for value in values)
     if 2 * sum(_MAY_BE_MEASURED.match(text) is None for text in texts) >= total:
         return
+
     split = {text: split_unit(text) for text in texts}
     usual = Counter(unit for _, unit in split.values() if unit).most_common(1)
     digits = {text: rest for text, (rest, unit) in split.items() if not unit or unit == usual[0][0]}
@@ -304,22 +286,21 @@ def _check_strays(column: Hashable, values: list[object], evidence: TypeEvidence
     readings += [("dates", {text for text in split if parse_date(text, order)}) for order in ("dmy", "mdy")]
     readings.append(("times", {text for text in split if parse_duration(text) is not None}))
     kind, readable = max(readings, key=lambda reading: len(reading[1]))
+
     strays = [text for text in texts if text not in readable]
     regular = total - len(strays)
     if not strays or regular <= len(strays):
         return
-    found = f"Column {show([column])} holds {kind}, apart from {show(strays, 4)}"
     many = regular > max(_MANY_NUMBERS, _NUMBERS_PER_STRAY * len(strays))
     if evidence.forced or (many and not (kind == "numbers" and any(map(is_padded, readable)))):
         raise InputError(
-            f"{found}. Correct the data, or read such values as missing with "
-            f"{how_missing(evidence.options, column, strays[:_MAX_STRAYS])} "
-            f"(for all columns, {how('missing_values', strays[:4])}), or make every value a category with "
-            f"{how_read(evidence.options, column, 'text')}."
+            f"Column {evidence.name} holds {kind}, apart from {show(strays, 4)}. Correct the data, or read such "
+            f"values as missing with {evidence.how_missing(strays[:_MAX_STRAYS])} (for all columns, "
+            f"{how('missing_values', strays[:4])}), or make every value a category with {evidence.how_as('text')}."
         )
-    text = f"Column {show([column])} holds words among {kind}, so every value is a category."
+    text = f"Column {evidence.name} holds words among {kind}, so every value is a category."
     if kind == "numbers":
-        text += f" If the words mean missing, use {how_read(evidence.options, column, 'number')}."
+        text += f" If the words mean missing, use {evidence.how_as('number')}."
     notes.append(Quoting(text, show(strays, 4)))
 
 
@@ -347,9 +328,7 @@ def _label_words(values: list[object]) -> list[object]:
     return [None if key is None else labels[key] for key in keys]
 
 
-def _describe_merges(
-    column: Hashable, values: list[object], labels: list[object], options: ReadOptions
-) -> list[str]:
+def _describe_merges(values: list[object], labels: list[object], evidence: TypeEvidence) -> list[str]:
     spellings = defaultdict(list)
     for value, label in zip(values, labels, strict=True):
         if label is not None:
@@ -359,7 +338,7 @@ def _describe_merges(
         return []
     examples = "; ".join(" = ".join(show([value]) for value in group[:4]) for group in merged[:3])
     text = (
-        f"Merged the spellings of {counted(len(merged), 'value')} in {show([column])}, which `flamematch describe` "
-        f"shows; {how_read(options, column, 'text')} keeps them apart."
+        f"Merged the spellings of {counted(len(merged), 'value')} in {evidence.name}, which `flamematch describe` "
+        f"shows; {evidence.how_as('text')} keeps them apart."
     )
     return [Quoting(text, examples)]

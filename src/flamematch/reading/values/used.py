@@ -18,9 +18,7 @@ class UsedColumns:
     named: tuple[Hashable, ...] = ()
     others: bool = True  # whether the columns that are not named are used too
     may_repeat: bool = False  # whether even a used name may be repeated
-    ids: tuple[
-        str, ...
-    ] = ()  # of units, clusters or strata: names, in which 99 is no code for a missing answer
+    ids: tuple[str, ...] = ()  # of units, clusters or strata, in which 99 is no code for a missing answer
     outcome: Hashable = None
 
     @cached_property

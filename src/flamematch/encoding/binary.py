@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -17,7 +16,7 @@ from flamematch.core.read_options import ReadOptions
 from flamematch.core.remarks import UnitNote
 from flamematch.core.shell import shell_word
 from flamematch.core.source import Source
-from flamematch.encoding.categories import Categories, ValueNotes, count_categories
+from flamematch.encoding.categories import Categories, ValueNotes
 from flamematch.encoding.columns import Column
 from flamematch.encoding.suspects import (
     MIN_ROWS,
@@ -41,56 +40,52 @@ _MAX_ANSWERS = 12  # with more values, a treatment is no question with a few set
 
 def plan_treatment(column: Column, options: Options, notes: ValueNotes) -> Treatment:
     _check_filled(column, "treatment")
-    categories = count_categories(column, options.read)
-    notes.add(column, categories)
+    categories = Categories(column, options.read)
+    notes.add(categories)
     values = list(categories.counts)
     if options.control_value is not None and len(values) > 1:
-        return _two_arms(column, categories, options, notes)
+        return _two_arms(categories, options, notes)
     if len(values) != 2:
-        way = _way_to_two(column, categories, options.read)
+        way = _way_to_two(categories)
         if 2 < len(values) <= _MAX_ANSWERS and options.instrument is None:
             way += " Or pick any two arms with treated_value and control_value (--treated-value, --control-value)."
         raise InputError(
             f"The treatment {column.name!r} must have two values, one for treated and one for control, "
             f"but it has {len(values):,}: {show(values)}.{way}"
         )
-    treated = _choose_one(column, categories, options.treated_value, "treated_value", "treated")
+    treated = _choose_one(categories, options.treated_value, "treated_value", "treated")
     control = next(value for value in values if value != treated)
     return Treatment(column.name, _recode(categories, treated), str(treated), str(control))
 
 
-def _two_arms(column: Column, categories: Categories, options: Options, notes: ValueNotes) -> Treatment:
-    control = _find_value(column, categories, options.control_value, "control_value")
+def _two_arms(categories: Categories, options: Options, notes: ValueNotes) -> Treatment:
+    control = _find_value(categories, options.control_value, "control_value")
     rest = [value for value in categories.counts if value != control]
     if options.treated_value is None and len(rest) > 1:
         raise InputError(f"control_value needs treated_value too, to pick one of {show(rest)}.")
     treated = rest[0]
     if options.treated_value is not None:
-        treated = _find_value(column, categories, options.treated_value, "treated_value")
+        treated = _find_value(categories, options.treated_value, "treated_value")
     if treated == control:
         raise InputError(f"treated_value and control_value are both {control!r}. Name two different arms.")
-    if others := {value: categories.counts[value] for value in rest if value != treated}:
-        notes.notes.append(
-            f"The {sum(others.values()):,} rows in other arms of {column.name!r} are excluded."
-        )
-    lookup = {
-        raw: int(label == treated)
-        for raw, label in categories.label_of.items()
-        if label in (treated, control)
-    }
-    return Treatment(column.name, lookup, str(treated), str(control))
+    n_others = sum(categories.counts[value] for value in rest if value != treated)
+    if n_others:
+        notes.append(f"The {n_others:,} rows in other arms of {categories.name!r} are excluded.")
+    arms = {control: 0, treated: 1}
+    lookup = {raw: arms[label] for raw, label in categories.present.items() if label in arms}
+    return Treatment(categories.name, lookup, str(treated), str(control))
 
 
 def plan_instrument(column: Column, read: ReadOptions, notes: ValueNotes) -> Treatment:
     """Code the instrument as 0 and 1. Which value is 1 changes no effect, so the user need not say."""
     _check_filled(column, "instrument")
-    categories = count_categories(column, read)
-    notes.add(column, categories)
+    categories = Categories(column, read)
+    notes.add(categories)
     values = list(categories.counts)
     if len(values) != 2:
         raise InputError(
             f"The instrument {column.name!r} must have two values, but it has {len(values):,}: {show(values)}."
-            + _way_to_two(column, categories, read)
+            + _way_to_two(categories)
         )
     if _by_words(values) == values[0]:
         values.reverse()
@@ -100,12 +95,13 @@ def plan_instrument(column: Column, read: ReadOptions, notes: ValueNotes) -> Tre
 
 def plan_uptake(column: Column, options: Options, notes: ValueNotes) -> Outcome:
     """Code the treatment received, as two values or as a dose, where an instrument is matched in its place."""
-    if column.kind != "number" or column.summaries[0].distinct <= 2 or options.treated_value is not None:
+    if column.kind != "number" or column.summary.distinct <= 2 or options.treated_value is not None:
         treatment = plan_treatment(column, options, notes)
         return Outcome(column.name, treatment.lookup, True, treatment.treated_label)
-    if not math.isfinite(column.summaries[0].maximum - column.summaries[0].minimum):
+    if not math.isfinite(column.summary.maximum - column.summary.minimum):
         raise InputError(f"The treatment {column.name!r} holds an infinite number.")
-    _check_codes("treatment", column.name, suspects_in(column), options.read, notes)
+    if suspects := suspects_in(column):
+        notes.stop(describe_suspects("treatment", column.name, suspects, options.read), "missing_codes")
     return Outcome(column.name, None, False, None)
 
 
@@ -122,7 +118,7 @@ def plan_outcome(
         ends = [end for s in column.summaries if s.present for end in (s.minimum, s.maximum)]
         _check_size(name, ends, read)
         is_binary = all(summary.whole for summary in column.summaries) and set(ends) <= {0, 1}
-        summary = checked.summaries[0]
+        summary = checked.summary
         n_blank = rows.n_rows - summary.present
         is_plain = (
             summary.distinct > 2 and not n_blank and not may_hold_codes(summary.minimum, summary.maximum)
@@ -131,16 +127,16 @@ def plan_outcome(
             _check_numbers(name, number_counts(checked), rows.n_rows, n_blank, read, notes)
         return Outcome(name, None, is_binary, None, column.unit)
 
-    categories = count_categories(column, read)
+    categories = Categories(column, read)
     if all(isinstance(value, str) and _is_numeral(value) for value in categories.counts):
         # Leading zeros mark a covariate's values as codes, but an outcome can only be a number.
         read = replace(read, number_columns=(str(name),), text_columns=())
-        categories = count_categories(column, read)
-    notes.add(column, categories)
+        categories = Categories(column, read)
+    notes.add(categories)
     values = list(categories.counts)
-    is_labelled_pair = name in column.sources[0].label_codes and len(values) == 2
+    is_labelled_pair = column.label_codes and len(values) == 2
     if event_value is None and not is_labelled_pair:
-        labels = {raw: label for raw, label in categories.label_of.items() if label is not None}
+        labels = categories.present
         if all(isinstance(value, int | float) for value in values):
             _check_size(name, values, read)
             if 0 not in values and (dashes := sorted(DASHES.intersection(categories.missing_spellings))):
@@ -148,35 +144,33 @@ def plan_outcome(
                     f"The outcome {name!r} has dashes and no 0, so a dash may mean zero. If it does, write 0 in "
                     f"its place. If it means missing, give {how_missing(read, name, dashes)}."
                 )
-            counts: Counter[float] = Counter()
-            for raw, count in zip(*rows.value_counts(name), strict=True):
-                counts.update({labels[raw]: count} if raw in labels else {})
+            counts = categories.counts_in(rows)
             _check_numbers(name, counts, rows.n_rows, rows.n_rows - counts.total(), read, notes)
-            return Outcome(name, {raw: float(x) for raw, x in labels.items()}, set(values) <= {0, 1}, None)
+            numbers = {raw: float(label) for raw, label in labels.items()}
+            return Outcome(name, numbers, set(values) <= {0, 1}, None)
         if all(isinstance(value, timedelta) for value in values):
-            note = UnitNote(name)
-            notes.notes.append(note)
-            return Outcome(
-                name, {raw: x.total_seconds() for raw, x in labels.items()}, False, None, note.unit
-            )
+            notes.append(UnitNote(name))
+            seconds = {raw: duration.total_seconds() for raw, duration in labels.items()}
+            return Outcome(name, seconds, False, None, "seconds")
+
     if len(values) == 1 and categories.n_missing:
         raise InputError(f"The outcome {name!r} is {values[0]!r} or blank. If a blank means no, fill it in.")
     if len(values) != 2:
         raise InputError(
             f"The outcome {name!r} must hold {'' if event_value is not None else 'numbers, or '}"
             f"just two values, but it has {len(values):,}: {show(sorted(values, key=_is_numeral))}."
-            + _way_to_outcome(column, categories, read, event_value)
+            + _way_to_outcome(categories, event_value)
         )
-    event = _choose_one(column, categories, event_value, "event_value", "the event, counted as 1")
+    event = _choose_one(categories, event_value, "event_value", "the event, counted as 1")
     return Outcome(name, _recode(categories, event), True, str(event))
 
 
 def plan_later_outcome(column: Column, rows: Source, allow: Collection[str]) -> tuple[Outcome, list[str]]:
     """An outcome that is named after the match, when nobody can say which value is the event. With its notes."""
     notes = ValueNotes(allow)
-    declared = column.summaries[0].declared
-    is_few = column.kind == "category" or column.summaries[0].distinct == 2
-    pair = list(count_categories(column, ReadOptions()).counts) if is_few else []
+    declared = column.summary.declared
+    is_few = column.kind == "category" or column.summary.distinct == 2
+    pair = list(Categories(column, ReadOptions()).counts) if is_few else []
     # Labels come in the order of their codes, so words that point to the first may contradict them.
     is_doubtful = len(pair) == 2 and (
         _by_words(pair) is None
@@ -200,19 +194,18 @@ def _check_numbers(
 ) -> None:
     """Stop at signs that an outcome's numbers, or its blanks, do not mean what an average takes them to."""
     if len(counts) == 1:
-        notes.notes.append(
-            f"The outcome {name!r} is {min(counts):g} in every row, so the effect can only be 0."
-        )
+        notes.append(f"The outcome {name!r} is {min(counts):g} in every row, so the effect can only be 0.")
     if n_rows < MIN_ROWS:
         return
-    _check_codes("outcome", name, suspects_among(counts), read, notes)
+    if suspects := suspects_among(counts):
+        notes.stop(describe_suspects("outcome", name, suspects, read), "missing_codes")
     if set(counts) in _YES_NO_CODES:
         other = int(max(counts))
         raise InputError(
             f"The outcome {name!r} is 1 or {other}, and either may stand for yes. Name the event: "
             f"{_either('event_value', [1, other])}."
         )
-    is_declared = bool(MissingCodes(name, read).texts) and len(counts) > 1
+    is_declared = MissingCodes(name, read).texts and len(counts) > 1
     if n_blank and counts and min(counts) > 0 and not is_declared:
         # Counts that thin out from 1 would be commonest at 0.
         thins_out = min(counts) == 1 and n_blank >= counts[1] >= max(counts.values())
@@ -224,66 +217,51 @@ def _check_numbers(
             )
 
 
-def _check_codes(
-    role: str, name: Hashable, suspects: list[float], read: ReadOptions, notes: ValueNotes
-) -> None:
-    if suspects:
-        notes.stop(describe_suspects(role, name, suspects, read), "missing_codes")
-
-
-def _label_codes(column: Column, categories: Categories) -> dict[Any, Any]:
-    """The code behind each category, if the column has value labels."""
-    codes = column.sources[0].label_codes.get(column.name, {})
-    return {categories.label_of.get(label): code for label, code in codes.items()}
-
-
-def _no_answers(column: Column, categories: Categories) -> list[Any]:
+def _no_answers(categories: Categories) -> list[Any]:
     """The values that look missing, by their words or by their codes."""
-    codes = _label_codes(column, categories)
-    suspects = suspects_among({codes.get(value, value): rows for value, rows in categories.counts.items()})
-    return [
-        value for value in categories.counts if means_missing(value) or codes.get(value, value) in suspects
-    ]
+    numbers = {value: categories.codes.get(value, value) for value in categories.counts}
+    suspects = suspects_among({numbers[value]: rows for value, rows in categories.counts.items()})
+    return [value for value, number in numbers.items() if means_missing(value) or number in suspects]
 
 
-def _way_to_two(column: Column, categories: Categories, read: ReadOptions) -> str:
+def _way_to_two(categories: Categories) -> str:
+    """Advice on how to leave a column with just two of its values."""
     values = list(categories.counts)
     if len(values) < 2:
         return ""
     if len(values) > _MAX_ANSWERS:
         return " Make a column of two values from it."
-    odd = _no_answers(column, categories)
+    odd = _no_answers(categories)
     rest = [value for value in values if value not in odd]
     pair = next((two for two in combinations(rest, 2) if _by_words(two) is not None), rest[:2])
     pair = pair if len(pair) == 2 else values[:2]
     others = [value for value in values if value not in pair]
-    spellings = [raw for raw, label in categories.label_of.items() if label in others]
+    spellings = [raw for raw, label in categories.present.items() if label in others]
     return (
         f" To compare {show(pair[:1])} with {show(pair[1:])} and exclude the other rows, "
-        f"give {how_missing(read, column.name, spellings)}."
+        f"give {how_missing(categories.read, categories.name, spellings)}."
     )
 
 
-def _way_to_outcome(column: Column, categories: Categories, read: ReadOptions, event_value: object) -> str:
-    name = column.name
+def _way_to_outcome(categories: Categories, event_value: object) -> str:
+    name = categories.name
     values = list(categories.counts)
-    odd = _no_answers(column, categories)
+    odd = _no_answers(categories)
     if len(values) - len(odd) == 2 or event_value is not None:
-        return _way_to_two(column, categories, read)
-    if name in column.sources[0].label_codes:
-        return f" To use the codes behind its labels, give {how_read(read, name, 'number', odd)}."
+        return _way_to_two(categories)
+    if categories.codes:
+        return f" To use the codes behind its labels, give {how_read(categories.read, name, 'number', odd)}."
     words = [value for value in values if not _is_numeral(value)]
     if len(words) < len(values):
-        return f" If the words mean missing, give {how_read(read, name, 'number')}."
+        return f" If the words mean missing, give {how_read(categories.read, name, 'number')}."
     if any(_by_words(two) is not None for two in combinations(values[:_MAX_ANSWERS], 2)):
-        return _way_to_two(column, categories, read)
+        return _way_to_two(categories)
     return " Make a column of numbers, or of two values, from it."
 
 
 def _check_filled(column: Column, role: str) -> None:
-    if column.kind == "unusable":
-        raise InputError(f"The {role} {column.name!r} holds lists or other nested values.")
-    if column.summaries[0].present == 0:
+    column.refuse_nested(role)
+    if column.summary.present == 0:
         raise InputError(f"The {role} {column.name!r} is empty: every value is missing.")
 
 
@@ -291,7 +269,7 @@ def _check_size(name: Hashable, values: Sequence[float], read: ReadOptions) -> N
     if 0 < max(map(abs, values), default=0) < _MIN_SCALE:
         raise InputError(f"The outcome {name!r} is everywhere below {_MIN_SCALE:g} in size. Rescale it.")
     for value in values:
-        if not math.isfinite(value) or abs(value) > MAX_MAGNITUDE:
+        if not abs(value) <= MAX_MAGNITUDE:  # or NaN
             raise InputError(
                 f"The outcome {name!r} holds {value}. Rescale it, or exclude such values with "
                 f"{how_missing(read, name, [str(value)])}."
@@ -307,15 +285,15 @@ def _is_numeral(value: object) -> bool:
 
 
 def _recode(categories: Categories, one: object) -> dict[Any, int]:
-    return {raw: int(label == one) for raw, label in categories.label_of.items() if label is not None}
+    return {raw: int(label == one) for raw, label in categories.present.items()}
 
 
-def _choose_one(column: Column, categories: Categories, chosen: object, option: str, meaning: str) -> Any:
-    name = column.name
+def _choose_one(categories: Categories, chosen: object, option: str, meaning: str) -> Any:
+    name = categories.name
     pair = list(categories.counts)
-    codes = _label_codes(column, categories)
+    codes = categories.codes
     if chosen is not None:
-        return _find_value(column, categories, chosen, option)
+        return _find_value(categories, chosen, option)
     worded = _by_words(pair)
     if {codes.get(value) for value in pair} == {0, 1} and not any(map(means_missing, pair)):
         zero, one = sorted(pair, key=codes.__getitem__)
@@ -332,14 +310,14 @@ def _choose_one(column: Column, categories: Categories, chosen: object, option: 
     return worded
 
 
-def _find_value(column: Column, categories: Categories, chosen: object, option: str) -> Any:
-    codes = _label_codes(column, categories)
+def _find_value(categories: Categories, chosen: object, option: str) -> Any:
+    codes = categories.codes
     for spell in (lambda value: value, _spelling, _in_single_precision):
         for value in categories.counts:
             if spell(value) == spell(chosen) or (value in codes and spell(codes[value]) == spell(chosen)):
                 return value
     raise InputError(
-        f"{option} is {chosen!r}, which {column.name!r} never holds. {suggest(chosen, list(categories.counts))}"
+        f"{option} is {chosen!r}, which {categories.name!r} never holds. {suggest(chosen, categories.counts)}"
     )
 
 

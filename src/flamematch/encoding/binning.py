@@ -1,10 +1,10 @@
 """Chooses and names the bins of a continuous covariate."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, tzinfo
-from itertools import islice, pairwise
+from itertools import compress, islice, pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from flamematch.core.options import check_whole, is_number
 from flamematch.core.plan import Covariate
+from flamematch.encoding.columns import Column
 from flamematch.errors import InputError, show
 from flamematch.reading.values.spellings import parse_date
 
@@ -38,6 +39,19 @@ def sketch_ranks(present: int) -> np.ndarray:
     return np.arange(points) * (present - 1) // max(points - 1, 1)
 
 
+def sketch_of(column: Column) -> np.ndarray:
+    """The values of a column of the data at its `sketch_ranks`."""
+    return column.source.order_statistics(column.name, sketch_ranks(column.summary.present))
+
+
+def sketch_of_counts(counts: Mapping[float, int]) -> np.ndarray:
+    """The sketch of a column in which each number has so many rows."""
+    numbers = sorted(counts)
+    ends = np.cumsum([counts[number] for number in numbers])
+    places = np.searchsorted(ends, sketch_ranks(int(ends[-1])), side="right")
+    return np.array(numbers, float)[places]
+
+
 def checked_request(name: Hashable, request: Any, zone: tzinfo | None = None) -> Request:
     """What the user asked for one column: a count, rising edges, or None for no binning.
 
@@ -54,11 +68,8 @@ def checked_request(name: Hashable, request: Any, zone: tzinfo | None = None) ->
     numbers = [_as_number(edge, zone) for edge in given]
     rising = not any(map(math.isnan, numbers)) and all(low < high for low, high in pairwise(numbers))
     edges = tuple(filter(math.isfinite, numbers)) if rising else ()
-    are_dates = {
-        isinstance(e, str | date | np.datetime64)
-        for e, x in zip(given, numbers, strict=True)
-        if math.isfinite(x)
-    }
+    finite = compress(given, map(math.isfinite, numbers))
+    are_dates = {isinstance(edge, str | date | np.datetime64) for edge in finite}
     if not 0 < len(edges) < MAX_BINS or len(are_dates) > 1:
         raise InputError(
             f"The bin edges for {name!r} must be 1 to {MAX_BINS - 1} rising numbers, or rising dates such as "

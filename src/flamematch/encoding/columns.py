@@ -1,7 +1,6 @@
 """Finds the columns that the user named, in the data and in a holdout table."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,29 +8,37 @@ import numpy as np
 from flamematch.core.remarks import UnitNote
 from flamematch.core.source import ColumnSummary, Kind, Source
 from flamematch.errors import InputError, show, suggest
-from flamematch.reading.values.tidying import tidy_name
+from flamematch.reading.values.spellings import tidy_name
 
 
-@dataclass(frozen=True)
 class Column:
     """One column as it stands in the data and, second, in the holdout table if there is one."""
 
-    sources: tuple[Source, ...]
-    names: tuple[Hashable, ...]
-    summaries: tuple[ColumnSummary, ...]
+    def __init__(
+        self, sources: Sequence[Source], names: Sequence[Hashable], summaries: Sequence[ColumnSummary]
+    ) -> None:
+        self.sources = sources
+        self.names = names
+        self.summaries = summaries
 
-    @property
-    def name(self) -> Hashable:
-        return self.names[0]
+        # In the data alone.
+        self.source = sources[0]
+        self.name = names[0]
+        self.summary = summaries[0]
+        self.label_codes = self.source.label_codes.get(self.name, {})
+
+        # In both tables.
+        self.n_rows = sum(source.n_rows for source in sources)
+        self.n_missing = self.n_rows - sum(summary.present for summary in summaries)
 
     @classmethod
     def of(cls, source: Source, name: Hashable) -> "Column":
-        return cls((source,), (name,), tuple(source.summaries([name])))
+        return cls([source], [name], source.summaries([name]))
 
     def among(self, rows: Source) -> "Column":
         """The column in the data alone, or in a subset of its rows."""
-        if rows is self.sources[0]:
-            return Column((rows,), self.names[:1], self.summaries[:1])
+        if rows is self.source:
+            return Column([rows], [self.name], [self.summary])
         return Column.of(rows, self.name)
 
     def without(self, numbers: Sequence[float]) -> "Column":
@@ -40,7 +47,7 @@ class Column:
         for source, name in zip(self.sources, self.names, strict=True):
             source.blank(name, [*numbers, *np.array(numbers, np.float32).tolist()])
             summaries += source.summaries([name])
-        return Column(self.sources, self.names, tuple(summaries))
+        return Column(self.sources, self.names, summaries)
 
     @cached_property
     def kind(self) -> Kind:
@@ -52,8 +59,18 @@ class Column:
     @property
     def unit(self) -> str | None:
         """What its numbers count, if it holds durations."""
-        notes = self.sources[0].notes
+        notes = self.source.notes
         return next((n.unit for n in notes if isinstance(n, UnitNote) and n.column == self.name), None)
+
+    def refuse_nested(self, role: str) -> None:
+        if self.kind == "unusable":
+            raise InputError(f"The {role} {self.name!r} holds lists or other nested values.")
+
+
+def summarise(source: Source, names: Sequence[Hashable]) -> dict[Hashable, Column]:
+    """Return several columns of one table. A database summarises them together."""
+    pairs = zip(names, source.summaries(names), strict=True)
+    return {name: Column([source], [name], [summary]) for name, summary in pairs}
 
 
 class Header:

@@ -22,10 +22,11 @@ from flamematch.encoding.binning import (
     checked_request,
     quantile_edges,
     show_values,
-    sketch_ranks,
+    sketch_of,
+    sketch_of_counts,
     year_starts,
 )
-from flamematch.encoding.categories import Categories, ValueNotes, count_categories
+from flamematch.encoding.categories import Categories, ValueNotes
 from flamematch.encoding.columns import Column
 from flamematch.encoding.ordering import measured_positions, period_starts
 from flamematch.encoding.suspects import describe_suspects, suspects_among, suspects_in
@@ -70,17 +71,18 @@ class CovariatePlanner:
         self._bins_periods = bins_periods
         self._exact = exact
         self._options = options
+        self._read = options.read
         self._requests = requests
         by_default = options.bins is None or isinstance(options.bins, Mapping)
         self._automatic = DEFAULT_BINS if by_default else checked_request("each column", options.bins)
         self._matchable = matchable
-        self._value_notes = value_notes
+        self._notes = value_notes
         self._binned: list[Any] = []
         self._with_missing: list[Any] = []
-        self._with_codes: dict[Any, list[Any]] = {}
+        self._with_codes: list[tuple[Any, list[Any]]] = []
 
     def plan(self, column: Column) -> Covariate:
-        summary = column.summaries[0]
+        summary = column.summary
         if column.kind in ("number", "date") and (binned := self._bin_numbers(column)):
             return binned
         if summary.distinct > MAX_CATEGORIES:
@@ -90,39 +92,39 @@ class CovariatePlanner:
             )
         if column.kind == "category" and any(s.kind == "date" and s.present for s in column.summaries):
             raise InputError(f"The covariate {column.name!r} holds dates in only one of data and holdout.")
-        categories = count_categories(column, self._options.read, codes=self._asked(column) is None)
+
+        categories = Categories(column, self._read, codes=self._asked(column) is None)
         if self._is_too_sparse(column, categories):
             categories = self._as_quantities(column, categories)
-        self._value_notes.add(column, categories)
-        if column.kind == "category":
-            binned = self._bin_periods(column, categories) or self._bin_numerals(column, categories)
-            if binned:
-                return binned
+        self._notes.add(categories)
+        if column.kind == "category" and (binned := self._bin_categories(column, categories)):
+            return binned
+
         suspects = suspects_among(categories.counts)
         if self._options.missing != "category":
             if suspects := [*suspects, *filter(means_missing, categories.counts)]:
                 text = f"{self._on_codes(column, suspects)} As it is, `missing` does not apply to it."
-                self._value_notes.notes.append(Doubt(text))
+                self._notes.append(Doubt(text))
         elif suspects:
-            self._with_codes[column.name] = suspects
-        code_of = {label: code for code, label in enumerate(categories.declared)}
-        counts = [categories.counts.get(label, 0) for label in categories.declared]
-        lookup = {raw: code_of.get(label) for raw, label in categories.label_of.items()}
-        covariate = self._finish(column, categories.declared, counts, categories.n_missing, lookup, None)
-        return replace(covariate, positions=_positions(column, categories.declared, covariate.size))
+            self._with_codes.append((column.name, suspects))
+
+        labels = categories.declared
+        counts = [categories.counts.get(label, 0) for label in labels]
+        covariate = self._finish(column, labels, counts, categories.n_missing, None)
+        code_of = {label: code for code, label in enumerate(labels)}
+        lookup = {raw: code_of.get(label, covariate.null_code) for raw, label in categories.label_of.items()}
+        return replace(covariate, lookup=lookup, positions=_positions(column, labels, covariate.size))
 
     def notes(self) -> list[str]:
-        notes = self._value_notes.sentences()
+        notes = self._notes.sentences()
         if self._binned:
             notes.append(
                 f"Binned at quantiles, into about {self._automatic} bins each: {show(self._binned, most=12)}. "
                 "To choose other bins, or to match on numbers that are codes, set `bins`."
             )
         if self._with_codes:
-            found = "; ".join(
-                f"{show(codes)} in {name!r}" for name, codes in list(self._with_codes.items())[:12]
-            )
-            option = how_missing(self._options.read, *next(iter(self._with_codes.items())))
+            found = "; ".join(f"{show(codes)} in {name!r}" for name, codes in self._with_codes[:12])
+            option = how_missing(self._read, *self._with_codes[0])
             notes.append(
                 f"Matched as categories of their own, though they may mean missing: {found}. "
                 f"To read them as missing, list them as in {option}."
@@ -138,7 +140,7 @@ class CovariatePlanner:
         return notes
 
     def _on_codes(self, column: Column, suspects: list[Any]) -> str:
-        return describe_suspects("covariate", column.name, suspects, self._options.read)
+        return describe_suspects("covariate", column.name, suspects, self._read)
 
     def _codes_to_blank(self, column: Column, suspects: list[float]) -> list[float]:
         """Return the suspects of a measurement that are to count as missing.
@@ -149,9 +151,9 @@ class CovariatePlanner:
         if not suspects:
             return []
         if self._options.missing != "category" or "missing_codes" in self._options.allow:
-            self._value_notes.stop(self._on_codes(column, suspects), "missing_codes")
+            self._notes.stop(self._on_codes(column, suspects), "missing_codes")
             return []
-        self._value_notes.notes.append(
+        self._notes.append(
             f"Read {show(suspects)} as missing in {column.name!r}, since it stands apart as a code does. "
             "allow=['missing_codes'] (--allow missing_codes) keeps every number."
         )
@@ -160,14 +162,13 @@ class CovariatePlanner:
     def _is_too_sparse(self, column: Column, categories: Categories) -> bool:
         """Whether its text has about a category a row, which nobody asked for and no order makes up for."""
         name = column.name
-        n_rows = sum(source.n_rows for source in column.sources)
-        share = 0.9 if column.summaries[0].declared else 0.5  # such categories are meant, unless they are ids
+        share = 0.9 if column.summary.declared else 0.5  # such categories are meant, unless they are ids
         return not (
-            len(categories.counts) <= max(_MANY_CATEGORIES, share * n_rows)
+            len(categories.counts) <= max(_MANY_CATEGORIES, share * column.n_rows)
             or name in self._exact
             or name in self._requests
-            or is_listed(name, self._options.read.text_columns)
-            or column.summaries[0].is_ordered
+            or is_listed(name, self._read.text_columns)
+            or column.summary.is_ordered
             or not any(isinstance(value, str) for value in categories.counts)
             or period_starts(categories.declared)
         )
@@ -175,19 +176,16 @@ class CovariatePlanner:
     def _as_quantities(self, column: Column, categories: Categories) -> Categories:
         """Read numerals that hardly recur as numbers, though they looked like codes. Refuse any other such text."""
         name = column.name
-        read = self._options.read
-        as_text = how_read(read, name, "text")
-        if column.summaries[0].declared or not all(
+        as_text = how_read(self._read, name, "text")
+        if column.summary.declared or not all(
             isinstance(parse_any(str(value)), int | float) for value in categories.counts
         ):
             raise InputError(
                 f"The covariate {name!r} has {len(categories.counts):,} categories, about one a row, which is too "
                 f"many to adjust for. List the `covariates` without it, or keep it with {as_text}."
             )
-        self._value_notes.notes.append(
-            f"Read {name!r} as numbers, since few of them recur; {as_text} keeps codes."
-        )
-        return count_categories(column, replace(read, number_columns=(str(name),)))
+        self._notes.append(f"Read {name!r} as numbers, since few of them recur; {as_text} keeps codes.")
+        return Categories(column, replace(self._read, number_columns=(str(name),)))
 
     def _tell_unbinned(self, column: Column, distinct: int, whole: bool) -> None:
         name = column.name
@@ -195,28 +193,26 @@ class CovariatePlanner:
             f"{name!r} is in `exact`, so it was not binned: units must agree on one of its {distinct:,} different "
             f"values. To bin it, give {_how_bins(name, DEFAULT_BINS)}."
         )
-        is_sparse = not whole or column.summaries[0].present < _FEW_ROWS_A_VALUE * distinct
-        self._value_notes.notes.append(Doubt(text) if is_sparse else text)
+        is_sparse = not whole or column.summary.present < _FEW_ROWS_A_VALUE * distinct
+        self._notes.append(Doubt(text) if is_sparse else text)
 
     def _checked_edges(
         self, column: Column, asked: Edges, sketch: np.ndarray, is_date: bool
     ) -> tuple[float, ...]:
         """The edges in the column's own terms, with a word on any that lie outside its values."""
         name = column.name
-        edges = asked.values
-        notes = self._value_notes.notes
+        notes = self._notes
         if asked.kind == "date" and not is_date:
             raise InputError(f"The bin edges for {name!r} are dates, but it holds numbers. Give numbers.")
         as_dates = f"dates, as in {_how_bins(name, ['2020-12-31'])}"
-        if is_date and asked.kind == "number" and (starts := year_starts(edges)):
-            years = ", ".join(show_values(edges, is_date=False))
+        if is_date and asked.kind == "number" and (starts := year_starts(asked.values)):
+            years = ", ".join(show_values(asked.values, is_date=False))
             text = f"{name!r} holds dates, so its bin edges {years} were read as the starts of those years."
             notes.append(f"{text} To be exact, give {as_dates}.")
-            edges = starts
             asked = Edges(starts, "date")
-        is_duration = (
-            any(isinstance(n, UnitNote) and n.column == name for n in notes) or column.unit == "seconds"
-        )
+
+        edges = asked.values
+        is_duration = UnitNote(name) in notes or column.unit == "seconds"
         if is_duration and asked.kind == "number" and not ((sketch > 0) & (sketch <= edges[-1])).any():
             raise InputError(
                 f"{name!r} holds durations, so its bin edges count seconds. Give seconds, or timedeltas."
@@ -233,150 +229,118 @@ class CovariatePlanner:
         return edges
 
     def _asked(self, column: Column) -> Request:
-        return checked_request(column.name, self._requests.get(column.name), column.summaries[0].zone)
+        return checked_request(column.name, self._requests.get(column.name), column.summary.zone)
 
     def _request(self, column: Column, distinct: int, whole: bool, is_calendar: bool = False) -> Request:
-        if column.name in self._requests:
+        """The bins that the user asked for, or else the automatic ones if the column is a measurement."""
+        name = column.name
+        if name in self._requests:
             return self._asked(column)
         # A file's value labels may name just a few codes of a measurement, such as 99 for "unknown".
-        is_declared = column.summaries[0].declared and column.name not in column.sources[0].label_codes
-        if (
-            not is_measurement(distinct, whole)
-            or (is_declared and not is_calendar)
-            or is_listed(column.name, self._options.read.text_columns)
-        ):
+        is_declared = column.summary.declared and not column.label_codes and not is_calendar
+        if is_declared or not is_measurement(distinct, whole) or is_listed(name, self._read.text_columns):
             return None
-        if column.name in self._exact:
+        if name in self._exact:
             self._tell_unbinned(column, distinct, whole)
             return None
-        if self._automatic is None:
-            return None
-        self._binned.append(column.name)
+        if self._automatic is not None:
+            self._binned.append(name)
         return self._automatic
 
     def _rows_for_bins(self, column: Column) -> Column:
         """Return the column in the rows that set its bins. The user's own edges are checked against all rows."""
         if self._matchable is not None and not isinstance(self._asked(column), Edges):
             rows = column.among(self._matchable)
-            if rows.summaries[0].present:
+            if rows.summary.present:
                 return rows
-        return column.among(column.sources[0])
+        return column.among(column.source)
 
     def _bin_numbers(self, column: Column) -> Covariate | None:
         """Bin a column of numbers or dates. Return None if they are to stay categories."""
         is_date = column.kind == "date"
-        summary = column.summaries[0]
-        if column.name not in self._requests and not is_measurement(
-            summary.distinct, summary.whole or is_date
-        ):
+        is_measured = is_measurement(column.summary.distinct, column.summary.whole or is_date)
+        if not is_measured and column.name not in self._requests:
             return None
         rows = self._rows_for_bins(column)
-        request = self._request(column, rows.summaries[0].distinct, rows.summaries[0].whole or is_date)
+        request = self._request(column, rows.summary.distinct, rows.summary.whole or is_date)
         if request is None:
             return None
         if not (is_date or column.unit) and (codes := self._codes_to_blank(column, suspects_in(rows))):
             column = column.without(codes)
-            rows = (
-                column.among(column.sources[0])
-                if rows.sources[0] is column.sources[0]
-                else rows.without(codes)
-            )
-        sketch = rows.sources[0].order_statistics(column.name, sketch_ranks(rows.summaries[0].present))
-        return self._bin(column, request, sketch, None)
+            rows = column if rows.source is column.source else rows.without(codes)
+        return self._bin(column, request, sketch_of(rows), column.n_missing, is_date)
 
-    def _bin_periods(self, column: Column, categories: Categories) -> Covariate | None:
-        """Bin periods by the dates on which they begin. Return None if they are to stay categories."""
-        if not self._bins_periods or column.name in self._exact:
-            return None
-        starts = period_starts(categories.declared)
-        if starts is None:
-            return None
-        start_of = dict(zip(categories.declared, starts, strict=True))
-        as_dates = replace(
-            categories,
-            label_of={raw: start_of.get(label) for raw, label in categories.label_of.items()},
-            counts={start_of[label]: rows for label, rows in categories.counts.items()},
-        )
-        return self._bin_numerals(column, as_dates, is_calendar=True)
+    def _bin_categories(self, column: Column, categories: Categories) -> Covariate | None:
+        """Bin numbers, dates and durations that are stored as text or as objects, or else return None.
 
-    def _bin_numerals(
-        self, column: Column, categories: Categories, is_calendar: bool = False
-    ) -> Covariate | None:
-        """Bin numbers, dates and durations that are stored as text or as objects, or else return None."""
-        is_date = _holds_dates(categories)
-        words = [
-            value
-            for value in categories.counts
-            if not (is_date or isinstance(value, int | float | timedelta))
-        ]
-        if words and self._asked(column) is not None:
-            words = [word for word in words if parse_any(str(word)) is None] or words
-            way_out = how_missing(self._options.read, column.name, words[:12])
-            if column.name in column.sources[0].label_codes:
-                odd = filter(means_missing, words)
-                option = how_read(self._options.read, column.name, "number", odd)
-                way_out = f"To bin the codes behind its labels, give {option}."
-            elif len(words) < len(categories.counts):
-                way_out = f"If those mean missing, give {way_out}."
-            else:
-                way_out = "Take it out of bins."
-            raise InputError(
-                f"bins names {column.name!r}, which holds {show(words)}: only numbers can be binned. {way_out}"
-            )
-        if words:
+        Periods are binned by the dates on which they begin.
+        """
+        name = column.name
+        starts = None
+        if self._bins_periods and name not in self._exact:
+            starts = period_starts(categories.declared)
+        meaning = dict(zip(categories.declared, starts or categories.declared, strict=True))
+        values = [meaning[label] for label in categories.counts]
+        is_date = all(isinstance(value, datetime) for value in values)
+        words = [value for value in values if not isinstance(value, int | float | timedelta)]
+        if words and not is_date:
+            if self._asked(column) is not None:
+                raise self._cannot_bin(column, words, len(values))
             return None
-        if any(isinstance(value, timedelta) for value in categories.counts):
-            self._value_notes.notes.append(UnitNote(column.name))
+        if any(isinstance(value, timedelta) for value in values):
+            self._notes.append(UnitNote(name))
+
         counts: Counter[float] = Counter()  # of the data alone, as a holdout table never moves the edges
-        for raw, count in zip(*self._rows_for_bins(column).sources[0].value_counts(column.name), strict=True):
-            if (label := categories.label_of[raw]) is not None:
-                counts[_as_number(label)] += count
-        values = sorted(counts)
-        is_whole = is_date or all(value % 1 == 0 for value in values)
-        request = self._request(column, len(values), is_whole, is_calendar)
-        if request is None or not values:
+        for label, rows in categories.counts_in(self._rows_for_bins(column).source).items():
+            counts[_as_number(meaning[label])] += rows
+        is_whole = is_date or all(number % 1 == 0 for number in counts)
+        request = self._request(column, len(counts), is_whole, is_calendar=starts is not None)
+        if request is None or not counts:
             return None
-        if codes := self._codes_to_blank(column, suspects_among(categories.counts)):
-            values = [value for value in values if value not in codes]
-            categories = replace(
-                categories,
-                label_of={
-                    raw: None if label in codes else label for raw, label in categories.label_of.items()
-                },
-                counts={label: rows for label, rows in categories.counts.items() if label not in codes},
-            )
-        ends = np.cumsum([counts[value] for value in values])
-        sketch = np.array(values, float)[np.searchsorted(ends, sketch_ranks(int(ends[-1])), side="right")]
-        return self._bin(column, request, sketch, categories)
+
+        codes = self._codes_to_blank(column, suspects_among(categories.counts))
+        n_missing = categories.n_missing
+        for code in codes:
+            n_missing += categories.counts.get(code, 0)
+            del counts[code]
+        covariate = self._bin(column, request, sketch_of_counts(counts), n_missing, is_date)
+
+        numerals = {}
+        for raw, label in categories.present.items():
+            if label not in codes:
+                numerals[raw] = float(_as_number(meaning[label]))
+        bins = np.searchsorted(covariate.edges or (), list(numerals.values())).tolist()
+        lookup = dict.fromkeys(categories.label_of, covariate.null_code)
+        lookup.update(zip(numerals, bins, strict=True))
+        return replace(covariate, lookup=lookup, numerals=numerals)
+
+    def _cannot_bin(self, column: Column, words: list[Any], n_values: int) -> InputError:
+        """The error for bins that were asked for a column with `words` among its values."""
+        words = [word for word in words if parse_any(str(word)) is None] or words
+        if column.label_codes:
+            option = how_read(self._read, column.name, "number", filter(means_missing, words))
+            way_out = f"To bin the codes behind its labels, give {option}."
+        elif len(words) < n_values:
+            way_out = f"If those mean missing, give {how_missing(self._read, column.name, words[:12])}."
+        else:
+            way_out = "Take it out of bins."
+        return InputError(
+            f"bins names {column.name!r}, which holds {show(words)}: only numbers can be binned. {way_out}"
+        )
 
     def _bin(
-        self,
-        column: Column,
-        request: int | Edges,
-        sketch: np.ndarray,
-        numerals: Categories | None,
+        self, column: Column, request: int | Edges, sketch: np.ndarray, n_missing: int, is_date: bool
     ) -> Covariate:
-        is_date = _holds_dates(numerals) if numerals else column.kind == "date"
+        """Return the covariate in bins, whose counts are estimated from the `sketch`."""
         if isinstance(request, int):
             edges = shown = quantile_edges(sketch, request)
         else:
             shown = self._checked_edges(column, request, sketch, is_date)
             edges = shown if is_date else at_precision(shown, sketch)
-        present = sum(numerals.counts.values()) if numerals else sum(s.present for s in column.summaries)
         shares = np.bincount(np.searchsorted(edges, sketch), minlength=len(edges) + 1) / len(sketch)
-        lookup = meant = None
-        if numerals:
-            meant = {
-                raw: float(_as_number(label)) for raw, label in numerals.label_of.items() if label is not None
-            }
-            numbers = [meant.get(raw, np.nan) for raw in numerals.label_of]
-            codes = np.searchsorted(edges, numbers).tolist()
-            pairs = zip(numerals.label_of.items(), codes, strict=True)
-            lookup = {raw: None if label is None else code for (raw, label), code in pairs}
-        n_missing = sum(source.n_rows for source in column.sources) - present
-        counts = (shares * present).tolist()
-        covariate = self._finish(column, bin_labels(shown, is_date), counts, n_missing, lookup, edges)
-        return replace(covariate, is_date=is_date, numerals=meant)
+        counts = (shares * (column.n_rows - n_missing)).tolist()
+        covariate = self._finish(column, bin_labels(shown, is_date), counts, n_missing, edges)
+        return replace(covariate, is_date=is_date)
 
     def _finish(
         self,
@@ -384,9 +348,9 @@ class CovariatePlanner:
         labels: list[Any],
         counts: list[Any],
         n_missing: int,
-        lookup: Mapping[Any, int | None] | None,
         edges: tuple[float, ...] | None,
     ) -> Covariate:
+        """Return the covariate with a code for its missing values, but with no lookup yet."""
         null_code = 0
         missing_code = None
         if n_missing:
@@ -401,12 +365,11 @@ class CovariatePlanner:
                     label = f"({label})"
                 labels = [*labels, label]
                 counts = [*counts, n_missing]
-        codes = None if lookup is None else {raw: null_code if c is None else c for raw, c in lookup.items()}
         return Covariate(
             column.name,
             tuple(labels),
             tuple(counts),
-            codes,
+            None,
             edges,
             null_code,
             missing_code,
@@ -419,7 +382,7 @@ def _positions(column: Column, labels: list[Any], n_codes: int) -> tuple[float, 
     if len(labels) <= MAX_WHOLE_CODES or all(isinstance(label, int | float) for label in labels):
         return None
     positions = measured_positions(labels)
-    if positions is None and column.summaries[0].is_ordered:
+    if positions is None and column.summary.is_ordered:
         positions = list(map(float, range(len(labels))))
     if positions is None:
         return None
@@ -431,10 +394,6 @@ def _positions(column: Column, labels: list[Any], n_codes: int) -> tuple[float, 
 def _how_bins(name: Any, request: int | list[str]) -> str:
     typed = ",".join(request) if isinstance(request, list) else request
     return f"bins={ ({name: request}) } or --bins {shell_word(f'{name}={typed}')}"
-
-
-def _holds_dates(categories: Categories) -> bool:
-    return all(isinstance(value, datetime) for value in categories.counts)
 
 
 def _as_number(label: Any) -> float:

@@ -7,10 +7,10 @@ from typing import Any
 
 from flamematch.core.read_options import ReadOptions
 from flamematch.core.remarks import with_quote
-from flamematch.core.source import ColumnSummary, Source
+from flamematch.core.source import Source
 from flamematch.encoding.binning import moment
-from flamematch.encoding.categories import Categories, count_categories
-from flamematch.encoding.columns import Column
+from flamematch.encoding.categories import Categories
+from flamematch.encoding.columns import Column, summarise
 from flamematch.encoding.covariates import MAX_CATEGORIES, is_measurement
 from flamematch.encoding.identifiers import looks_like_id
 from flamematch.encoding.planning import check_coded_columns
@@ -37,40 +37,39 @@ class Description:
 def describe_columns(source: Source, read: ReadOptions) -> list[Description]:
     check_coded_columns(source, read)
     described = []
-    for name, summary in zip(source.columns, source.summaries(source.columns), strict=True):
-        found = _describe(source, name, summary, read)
+    for name, column in summarise(source, source.columns).items():
+        found = _describe(column, read)
         if found.suspicious:
-            found.notes.append(
-                f"If the suspicious values mean missing, give {how_missing(read, name, found.suspicious)}."
-            )
+            option = how_missing(read, name, found.suspicious)
+            found.notes.append(f"If the suspicious values mean missing, give {option}.")
         described.append(found)
     return described
 
 
-def _describe(source: Source, name: Hashable, summary: ColumnSummary, read: ReadOptions) -> Description:
-    found = Description(name, summary.kind, source.n_rows - summary.present, summary.distinct)
+def _describe(column: Column, read: ReadOptions) -> Description:
+    summary = column.summary
+    found = Description(column.name, summary.kind, column.n_missing, summary.distinct)
     if summary.kind == "unusable":
         return replace(found, notes=["It holds lists or other nested values."])
     if not summary.present:
         return replace(found, type="empty")
-    if looks_like_id(source, name, summary):
+    if looks_like_id(column.source, column.name, summary):
         return replace(found, type="id")
-    column = Column((source,), (name,), (summary,))
-    may_bin = not is_listed(name, read.text_columns)
+    may_bin = not is_listed(column.name, read.text_columns)
     if summary.kind != "category":
         is_date = summary.kind == "date"
-        ends = [moment(end) if is_date else end for end in (summary.minimum, summary.maximum)]
-        found = replace(found, type="duration" if column.unit else summary.kind, range=(ends[0], ends[1]))
+        low, high = (moment(end) if is_date else end for end in (summary.minimum, summary.maximum))
+        found = replace(found, type="duration" if column.unit else summary.kind, range=(low, high))
         if may_bin and is_measurement(summary.distinct, summary.whole or is_date):
             return replace(found, binned=True, suspicious=[] if is_date else suspects_in(column))
     if summary.distinct > MAX_CATEGORIES:
         return found
     try:
-        categories = count_categories(column, read, codes=True)
+        categories = Categories(column, read, codes=True)
     except InputError as error:
         return replace(found, type="unusable", notes=[str(error)])
-    may_bin = may_bin and (not summary.declared or name in source.label_codes)
-    return _with_categories(replace(found, codes=dict(source.label_codes.get(name, {}))), categories, may_bin)
+    may_bin = may_bin and bool(column.label_codes or not summary.declared)
+    return _with_categories(replace(found, codes=dict(column.label_codes)), categories, may_bin)
 
 
 def _with_categories(found: Description, categories: Categories, may_bin: bool) -> Description:

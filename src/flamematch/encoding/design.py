@@ -6,7 +6,7 @@ from typing import Any
 
 from flamematch.core.plan import DesignColumn
 from flamematch.core.read_options import ReadOptions
-from flamematch.encoding.categories import count_categories
+from flamematch.encoding.categories import Categories
 from flamematch.encoding.columns import Column
 from flamematch.errors import InputError, show
 
@@ -19,12 +19,11 @@ def plan_design(columns: Mapping[str, Column], read: ReadOptions) -> dict[str, D
     design = {}
     stride = 1
     for option, column in columns.items():
-        if column.kind == "unusable":
-            raise InputError(f"The {option} column {column.name!r} holds lists or other nested values.")
         if option == "weights":
             design["sampling_weight"] = _weights(column, read)
             continue
-        categories = count_categories(column, read, names=True)
+        column.refuse_nested(f"{option} column")
+        categories = Categories(column, read, names=True)
         _refuse_missing(column, option, categories.n_missing, "Fill them in, or leave those rows out.")
         if option == "cluster" and len(categories.counts) < 2 and "strata" not in columns:
             raise InputError(
@@ -32,7 +31,7 @@ def plan_design(columns: Mapping[str, Column], read: ReadOptions) -> dict[str, D
             )
         # Strata count in steps that leave room for the clusters, whose names may start afresh in each.
         codes = {label: stride * k for k, label in enumerate(categories.counts)}
-        lookup = {raw: codes[label] for raw, label in categories.label_of.items() if label in codes}
+        lookup = {raw: codes[label] for raw, label in categories.present.items() if label in codes}
         design[DESIGN_ROLES[option]] = DesignColumn(column.name, lookup)
         stride = len(codes)
     return design
@@ -46,15 +45,12 @@ def plan_score(column: Column, read: ReadOptions) -> DesignColumn:
 def _numbers(column: Column, option: str, read: ReadOptions) -> tuple[dict[Any, float] | None, int]:
     """Return the number that each value stands for, or None if they are numbers; and the rows that have none."""
     if column.kind == "number":
-        n_rows = sum(source.n_rows for source in column.sources)
-        return None, n_rows - sum(summary.present for summary in column.summaries)
-    if column.kind == "unusable":
-        raise InputError(f"The {option} column {column.name!r} holds lists or other nested values.")
-    categories = count_categories(column, read)
+        return None, column.n_missing
+    column.refuse_nested(f"{option} column")
+    categories = Categories(column, read)
     if words := [value for value in categories.counts if not isinstance(value, int | float)]:
         raise InputError(f"The {option} column {column.name!r} must hold numbers, but it has {show(words)}.")
-    lookup = {raw: float(label) for raw, label in categories.label_of.items() if label is not None}
-    return lookup, categories.n_missing
+    return {raw: float(label) for raw, label in categories.present.items()}, categories.n_missing
 
 
 def _weights(column: Column, read: ReadOptions) -> DesignColumn:

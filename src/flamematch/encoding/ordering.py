@@ -36,9 +36,10 @@ def period_starts(labels: Sequence[Any]) -> list[datetime] | None:
 
 def measured_positions(labels: Sequence[Any]) -> list[float] | None:
     """Return a number for each label, if all are dates, periods, durations, intervals or numerals in one unit."""
-    quantities = [_QUANTITY.fullmatch(label) for label in labels if isinstance(label, str)]
-    if len(quantities) == len(labels) and all(quantities) and len({q[2] for q in quantities if q}) == 1:
-        return [float(q[1]) for q in quantities if q]
+    texts = [label for label in labels if isinstance(label, str)]
+    quantities = list(filter(None, map(_QUANTITY.fullmatch, texts)))
+    if len(quantities) == len(labels) and len({q[2] for q in quantities}) == 1:
+        return [float(q[1]) for q in quantities]
     if all(isinstance(label, timedelta) for label in labels):
         return [label.total_seconds() for label in labels]
     if all(isinstance(label, pd.Interval) for label in labels):

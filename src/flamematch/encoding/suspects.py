@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flamematch.core.read_options import ReadOptions
-from flamematch.encoding.binning import sketch_ranks
+from flamematch.encoding.binning import sketch_of
 from flamematch.encoding.columns import Column
 from flamematch.errors import show
 from flamematch.reading.values.missing_codes import how_missing
@@ -33,7 +33,7 @@ def may_hold_codes(minimum: float, maximum: float) -> bool:
 
 def suspects_in(column: Column) -> list[float]:
     """Return the values of a numeric column of the data that look like codes for a missing answer."""
-    summary = column.summaries[0]
+    summary = column.summary
     if summary.distinct < 3 or not may_hold_codes(summary.minimum, summary.maximum):
         return []
     return suspects_among(number_counts(column))
@@ -46,12 +46,9 @@ def describe_suspects(role: str, name: Hashable, suspects: list[Any], read: Read
 
 def number_counts(column: Column) -> dict[float, int]:
     """Return the rows that hold each number of the data. Where there are many, a sketch stands for them."""
-    source = column.sources[0]
-    summary = column.summaries[0]
-    if summary.distinct <= _MAX_COUNTED and not column.unit:
-        return dict(zip(*source.value_counts(column.name), strict=True))
-    sketch = source.order_statistics(column.name, sketch_ranks(summary.present))
-    values, counts = np.unique(sketch, return_counts=True)
+    if column.summary.distinct <= _MAX_COUNTED and not column.unit:
+        return dict(zip(*column.source.value_counts(column.name), strict=True))
+    values, counts = np.unique(sketch_of(column), return_counts=True)
     return dict(zip(values.tolist(), counts.tolist(), strict=True))
 
 
@@ -64,12 +61,9 @@ def suspects_among(counted: Mapping[Any, int]) -> list[float]:
         return []
     values, counts = np.array(sorted(numbers.items()), float).T
     low = _low_codes(values, counts)
-    high = _high_codes(values[low:], counts[low:])
-    found = [
-        *values[:low],
-        *_heaps(values[low : len(values) - high], counts[low:]),
-        *values[len(values) - high :],
-    ]
+    end = len(values) - _high_codes(values[low:], counts[low:])
+    heaps = _heaps(values[low:end], counts[low:end])
+    found = [*values[:low], *heaps, *values[end:]]
     return [int(x) if x.is_integer() else float(_written(x)) for x in map(float, found)]
 
 
@@ -142,7 +136,6 @@ def _chance(values: np.ndarray, counts: np.ndarray, code: float, rows: float) ->
 
 def _heaps(values: np.ndarray, counts: np.ndarray) -> list[float]:
     """Long codes that a few true values exceed."""
-    counts = counts[: len(values)]
     return [
         values[i]
         for i in np.flatnonzero((values >= _LONG) & (counts >= _HEAP * np.median(counts)))

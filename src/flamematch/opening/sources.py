@@ -37,7 +37,7 @@ def open_source(db: Database, source: Any, options: Options, *, needs_order: boo
     table = users_table(db, source, options.read, by_position=by_position)
     if table is not None:
         return TableSource(db, table, Blanker(options.read), by_position=by_position)
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+    if isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None)):
         return _open_files(db, source, options.read)
     return FrameUpload(db, read_used(source, options.read))
 

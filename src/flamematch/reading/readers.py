@@ -116,10 +116,7 @@ def stream_table(source: object, options: ReadOptions) -> Stream:
     """Stream the columns that a run uses; memory is bounded for delimited text and Parquet.
 
     Text is checked and typed in a first pass, so any fault in it is raised here and not among the batches.
-    A pandas frame loses its index, and its column labels become text.
     """
-    if isinstance(source, pd.DataFrame):
-        source = pa.table([_as_arrow(column) for _, column in source.items()], names=list(map(str, source)))
     opened = open_input(source, options)
     loaded = load(opened, options, in_memory=False, only_used=True)
     if options.missing_values:  # the notes say what each code removes, so it is counted first
@@ -156,14 +153,3 @@ def _reading_again(
         check()
 
     return frames
-
-
-def _as_arrow(column: pd.Series) -> pa.Array:
-    """Convert a column to Arrow. Values of mixed types, or of types that only pandas knows, become text."""
-    try:
-        array = pa.array(column, from_pandas=True)
-        if not isinstance(getattr(array.type, "value_type", array.type), pa.BaseExtensionType):
-            return array
-    except (pa.ArrowException, TypeError, OverflowError):
-        pass
-    return pa.array(column.astype(object).map(str).mask(column.isna()), pa.string(), from_pandas=True)

@@ -1,11 +1,13 @@
 """The ways to name an engine, a table and a destination."""
 
 import duckdb
+import pandas as pd
 import pytest
 import sqlalchemy
 from database_contract import on
 from database_hosts import Host, people, run
 
+import flamematch
 from flamematch import InputError
 
 
@@ -88,3 +90,10 @@ def test_sqlalchemy_addresses_engines_and_connections(host, engine):
             assert len(result.units) == 40
     pool.dispose()
     assert host.sql(f"SELECT count(*) FROM {table}") == [(60,)]
+
+
+@on("duckdb", "postgresql")
+def test_a_frame_with_a_column_named_read_is_no_open_file(engine):
+    frame = pd.DataFrame({"read": [1, 1, 2, 2], "t": [0, 1, 0, 1], "y": [1.0, 2, 3, 5]}, index=list("pqrs"))
+    with flamematch.match(frame, "t", "y", order=[], engine=engine) as result:
+        assert result.units["cate"].to_dict() == {"p": 1, "q": 1, "r": 2, "s": 2}

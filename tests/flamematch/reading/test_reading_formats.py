@@ -225,14 +225,6 @@ def test_a_pandas_frame_is_neither_copied_nor_changed():
     pd.testing.assert_frame_equal(frame, before)
 
 
-def test_a_pandas_frame_of_any_dtype_can_be_streamed():
-    frame = pd.DataFrame(
-        {0: [1, "a", None], "bin": pd.cut([1, 5, np.nan], [0, 2, 6]), "n": pd.array([1, None, 3], "Int8")}
-    )
-    streamed = stream_table(frame, ReadOptions()).batches.read_all().to_pydict()
-    assert streamed == {"0": ["1", "a", None], "bin": ["(0, 2]", "(2, 6]", None], "n": [1, None, 3]}
-
-
 def test_polars_and_arrow_tables():
     polars = pl.DataFrame(
         {

@@ -121,8 +121,8 @@ class MatchedSample:
     @cached_property
     def _overall(self) -> dict[str, float]:
         terms = {"n": ONE, "sum": OUTCOME, "zeros": OUTCOME.equals(0)}
-        totals = self.matches.members.totals(terms, {}).sum()
-        return {name: float(totals[name] / max(totals["n"], 1)) for name in ("sum", "zeros")}
+        n, total, zeros = self.matches.members.totals(terms, {}).to_numpy().sum(axis=0).tolist()
+        return {"sum": total / max(n, 1), "zeros": zeros / max(n, 1)}
 
     @property
     def origin(self) -> float:

@@ -10,6 +10,7 @@ from flamematch.core.compiling import kernel
 from flamematch.core.workers import Answer, Span, Workers
 
 _PARTITION_SIZE = 8_192
+_MIN_PARTITIONS = 4  # fewer fit in cache together, and dealing them would cost more than it saves
 _MAX_PARTITION_BITS = 9
 _BLOCK = 256
 _SPREAD = np.uint64(0xD6E8FEB86659FD93)
@@ -56,7 +57,8 @@ class Hasher:
         Then call `work` with the `Partitions` and a span of them, for `each` spans a thread.
         """
         n = len(hashes)
-        bits = min((n // _PARTITION_SIZE).bit_length(), _MAX_PARTITION_BITS)
+        n_full = n // _PARTITION_SIZE
+        bits = min(n_full.bit_length(), _MAX_PARTITION_BITS) if n_full >= _MIN_PARTITIONS else 0
         deal = partial(_deal, hashes, arms, mask, bits, self._dealt_hashes, self._dealt_tags)
         bounds = self._workers.map_spans(deal, n, n)
         parts = Partitions(self._dealt_hashes, self._dealt_tags, np.array(bounds))
@@ -103,6 +105,11 @@ def _deal(
     span: Span,
 ) -> np.ndarray:
     start, stop = span
+    if bits == 0:  # with one partition every cell keeps its place, and no step waits on a cursor
+        for i in range(np.uint64(start), np.uint64(stop)):
+            dealt_hashes[i] = hashes[i]
+            dealt_tags[i] = i + i + arms[i]
+        return np.array([start, stop], np.int64)
     shift = np.uint64(32 - bits)
     bounds = np.zeros((1 << bits) + 1, np.int64)
     cursors = np.zeros(1 << bits, np.uint64)

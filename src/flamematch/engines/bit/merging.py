@@ -29,9 +29,7 @@ class Cells(NamedTuple):
 class Links(NamedTuple):
     marks: np.ndarray  # by cell
     leaders: np.ndarray  # by cell: the one that it follows
-    row_groups: (
-        np.ndarray
-    )  # by row: -1 while it is unmatched, and -2 - r once its cell has merged into row r's
+    row_groups: np.ndarray  # by row: -1 while unmatched, and -2 - r once its cell has merged into row r's
 
 
 @kernel

@@ -22,7 +22,7 @@ from flamematch.nuisance import tuning
 from flamematch.nuisance.missing import missing_bias
 from flamematch.nuisance.predictors import choose_predictors, predictor_matrix
 from flamematch.nuisance.repeats import find_crossed_copies, find_repeats, share_repeated
-from flamematch.nuisance.rows import arm_sizes, draw_rows, in_fixed_order
+from flamematch.nuisance.rows import arm_sizes, draw_rows
 from flamematch.nuisance.training import Rows
 
 MIN_CHECKED_ROWS = 2_000
@@ -194,9 +194,7 @@ def _repeated_rows(rows: _Rows, plan: Plan, rate: float) -> tuple[Decision, str]
 def _propensity(frame: pd.DataFrame, plan: Plan) -> np.ndarray:
     from flamematch.nuisance.fitting import linear_propensity_scores
 
-    ordered = in_fixed_order(frame)
-    scores = pd.Series(linear_propensity_scores(ordered, plan), ordered["unit"])
-    return scores[frame["unit"]].to_numpy()
+    return linear_propensity_scores(frame, plan)
 
 
 def _missing_confounder(rows: _Rows, plan: Plan, spreads: np.ndarray) -> tuple[Decision, str]:

@@ -108,7 +108,7 @@ def propensity_scores(rows: pd.DataFrame, recipe: Recipe) -> np.ndarray:
 
 
 def linear_propensity_scores(rows: pd.DataFrame, plan: Plan) -> np.ndarray:
-    """Return the same from the linear terms alone, which is quick."""
+    """Return the same from the linear terms alone, which is quick and, having no folds, takes rows in any order."""
     training = training_data(plan, choose_predictors(plan.covariates), rows, seed=0)[0]
     with one_blas_thread():
         return expit(fit_linear_log_odds(assign_roles(training, []).blocks, training).left_out)

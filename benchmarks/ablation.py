@@ -1,6 +1,6 @@
 """Switches each step of `estimate` off in turn, and scores the rest beside textbook AIPW on the same predictions.
 
-    python benchmarks/ablation.py [--draws 20] [--folder FOLDER --every 7]
+    python benchmarks/ablation.py [--draws 20] [--large] [--folder FOLDER --every 7]
 
 The studies are simulated. With a folder, which docs/accuracy.md describes, they are those of ACIC 2016 instead.
 For each design it prints the RMSE of the ATT over that of the whole estimator, and then the coverage over all designs.
@@ -36,6 +36,7 @@ STUDIES = [
     (designs.poor_positivity, 1_500),
     (designs.steep, 1_000),
 ]
+LARGE_STUDIES = [(designs.three_way, 20_000)]  # which give the network and the trees something to learn
 FIRST_SEED = 11_000
 MAX_PROPENSITY = 0.98  # in AIPW
 WHOLE = "Nothing"
@@ -126,7 +127,7 @@ def studies(arguments: argparse.Namespace) -> Iterator[tuple[str, designs.Drawn]
             rows = study.rows.assign(y=study.rows["y"] / study.unit)
             yield "ACIC 2016", designs.Drawn(rows, study.effects / study.unit, np.zeros(0))
         return
-    for design, n in STUDIES:
+    for design, n in LARGE_STUDIES if arguments.large else STUDIES:
         for k in range(arguments.draws):
             yield f"`{design.__name__}`", designs.draw(design, n, FIRST_SEED + k)
 
@@ -153,6 +154,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--large", action="store_true", help="Run a study of 20,000 rows instead.")
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--every", type=int, default=7, help="Take one setting of ACIC 2016 in so many.")
     runs = [

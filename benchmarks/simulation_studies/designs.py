@@ -129,6 +129,13 @@ def steep(rng: np.random.Generator, n: int) -> Population:
     return Population(x, 2.5 * severity - 1.5, mean, 1 + 0.3 * severity)
 
 
+def three_way(rng: np.random.Generator, n: int) -> Population:
+    """The product of three covariates confounds, and no surface in two of them shows it."""
+    x = _normal(rng, n, "abcdef")
+    confounder = np.tanh(x.eval("2 * a * b * c"))
+    return Population(x, 1.5 * confounder + 0.3 * x["d"] - 0.5, confounder + x["d"] / 2)
+
+
 def sites(rng: np.random.Generator, n: int) -> Population:
     """A linear design, and 1,500 sites that differ in both treatment and outcome."""
     x, log_odds, mean, *_ = linear(rng, n)

@@ -161,6 +161,15 @@ def test_the_spill_folder_goes_at_close():
     assert not Path(folder).exists()
 
 
+def test_our_own_database_hashes_the_right_side_of_a_join_even_if_it_is_the_longer():
+    """With the sides swapped, a chain of joins on 12 million rows ran out of a memory_limit of 1.2 GB."""
+    query = "EXPLAIN SELECT * FROM range(10) AS a LEFT JOIN range(100000) AS b ON a.range = b.range"
+    with duckdb.connect() as usual:
+        assert "RIGHT" in usual.execute(query).fetchall()[0][1]
+    with run(awkward_table()) as result:
+        assert "RIGHT" not in result._sample.matches._db.run(query)[0][1]
+
+
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [

@@ -35,6 +35,9 @@ class PrivateDuckDB(DuckDB):
         super().__init__(duckdb.connect(":memory:", config=config))
         try:
             self.run("SET enable_progress_bar = false")
+            # Our joins have the narrower table on the right. DuckDB may swap the sides, and so hash the wide rows
+            # of one join for the next, which runs out of memory where the order as written spills to disk.
+            self.run("SET disabled_optimizers = 'build_side_probe_side'")
             if options.memory_limit is not None:
                 self._limit_memory(options.memory_limit)
             if file is not None:

@@ -80,6 +80,7 @@ def dame() -> Iterator[Row]:
     design = decay_design(3_000, decay="power")
     data, holdout = (table.drop(columns=design.covariates[12:]) for table in (design.data, design.holdout))
     options: dict[str, Any] = {"holdout": holdout, "algorithm": "dame", "replace": True, "epsilon": math.inf}
+    matching(irrelevant_design(200_000).data)()  # so small a table would not load the compiled code
     ours = median(matching(data, **options), 11)
     model = DAME(repeats=True, verbose=0, early_stop_pe=False, stop_unmatched_c=False, stop_unmatched_t=False)
     with redirect_stdout(None), np.errstate():  # it prints, and makes NumPy raise on every warning

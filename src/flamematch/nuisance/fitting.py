@@ -91,6 +91,11 @@ class _Setup(NamedTuple):
     cluster_columns: list[int]
     decisions: list[Decision]
 
+    @property
+    def owners(self) -> np.ndarray:
+        """Each predictor's covariate."""
+        return np.array([predictor.owner for predictor in self.predictors])
+
 
 def fit(rows: pd.DataFrame, recipe: Recipe) -> Fit:
     """Fit the models to rows that have the columns of `rows.model_columns`, and whose order sets the folds."""
@@ -188,9 +193,8 @@ def _finished(
     propensity: PropensityFit | None,
 ) -> Fit:
     plan = recipe.plan
-    predictors, training, scale, roles, linear, *_ = setup
-    owners = np.array([predictor.owner for predictor in predictors])
-    importance = np.bincount(owners, outcome.importance, len(plan.covariates))
+    predictors, training, scale, _, linear, *_ = setup
+    importance = np.bincount(setup.owners, outcome.importance, len(plan.covariates))
     if not scale.spread:
         importance[:] = 0
     is_relevant = importance > _chance_importance(training, outcome)
@@ -207,10 +211,7 @@ def _finished(
     log_odds = for_strata = linear.left_out
     set_aside: list[int] = []
     if propensity is not None:
-        is_needed = is_relevant[owners] | np.isin(owners, plan.exact)
-        narrower = without_instruments(propensity, training, roles, is_needed)
-        before, after = ({int(owners[k]) for k in some.model.predictors} for some in (propensity, narrower))
-        set_aside = sorted(before - after)
+        narrower, set_aside = _without_instruments(propensity, setup, is_relevant, plan.exact)
         log_odds, for_strata = narrower.cross_fitted, narrower.for_strata
         effects = fit_unit_effects(training, scale.bounded(standardised.by_arm), expit(log_odds))
         predict = replace(predict, propensity_model=narrower.model, unit_effects=effects)
@@ -222,7 +223,7 @@ def _finished(
     df_correction = _df_correction(training, outcome)
     if taken(decisions, "repeats_share_folds"):
         df_correction *= training.design_effect(training.weights * treatment_residuals * residuals)
-    decisions = [_with_names(decision, plan, owners) for decision in decisions]
+    decisions = [_with_names(decision, plan, setup) for decision in decisions]
     if "cluster" in plan.design and not setup.cluster_columns and scale.spread:
         decisions += confounding_clusters(
             plan.design["cluster"].name, training, residuals, treatment_residuals
@@ -243,9 +244,20 @@ def _finished(
     )
 
 
-def _with_names(decision: Decision, plan: Plan, owners: np.ndarray) -> Decision:
+def _without_instruments(
+    propensity: PropensityFit, setup: _Setup, is_relevant: np.ndarray, exact: Sequence[int]
+) -> tuple[PropensityFit, list[int]]:
+    """Return the propensity model without any instrument-like covariates, and those covariates."""
+    owners = setup.owners
+    is_needed = is_relevant[owners] | np.isin(owners, exact)
+    narrower = without_instruments(propensity, setup.training, setup.roles, is_needed)
+    before, after = ({int(owners[k]) for k in fitted.model.predictors} for fitted in (propensity, narrower))
+    return narrower, sorted(before - after)
+
+
+def _with_names(decision: Decision, plan: Plan, setup: _Setup) -> Decision:
     """Return the decision with the covariates' names in place of their predictors' places."""
-    positions = np.unique(owners[np.array(decision.columns, np.intp)])
+    positions = np.unique(setup.owners[np.array(decision.columns, np.intp)])
     return replace(decision, columns=tuple(plan.covariates[j].name for j in positions))
 
 

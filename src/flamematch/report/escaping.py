@@ -14,9 +14,8 @@ import pandas as pd
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _NUMBER = r"[+-]?(?:(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|infinity)"
-_FIGURE = re.compile(
-    rf"-|{_NUMBER}(?: \((?:-|{_NUMBER}(?: to {_NUMBER})?)\))?"
-)  # such as "-0.5 (-0.9 to -0.1)"
+# A figure, such as "-0.5 (-0.9 to -0.1)".
+_FIGURE = re.compile(rf"-|{_NUMBER}(?: \((?:-|{_NUMBER}(?: to {_NUMBER})?)\))?")
 _CODE = re.compile(r"(?<![\w'`])`([a-z_][^`]*)`(?![\w'`])")
 _ONLY_IN_T1 = '"`«»\u2039\u203a„\u201aðÐþÞđĐŋŊąĄęĘįĮųŲǫǪ\u02db'  # LaTeX's default font encoding lacks these
 _LATEX = {

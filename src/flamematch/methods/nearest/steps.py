@@ -58,20 +58,10 @@ class NearestMatcher:
             strata = limits.exact_strata(rows, plan)
             apart, of_clusters = limits.clusters_apart(rows, plan)
             if request.algorithm != "greedy" and not _is_on_score(request, apart):
-                is_served = rows["treated"].to_numpy() == request.centre_arms[0]
-                problems = optimal.by_stratum(strata[is_served], strata[~is_served])
-                optimal.check_size(problems, request.ratio)  # before any distance is fitted
-            categorical = [
-                j
-                for j, c in enumerate(plan.covariates)
-                if isinstance(table[c.name].dtype, pd.CategoricalDtype) and not c.is_date
-            ]
+                _check_size(request, rows, strata)  # before any distance is fitted
+            categorical = _declared_categories(plan, table)
             features = features_of(rows, plan, categorical)
-            if plan.propensity is None:
-                logits = distances.fit_score(request.distance, plan, rows, features)
-            else:
-                given = engine.data[plan.propensity.name].numbered(plan.propensity.lookup)
-                logits = given_logits(plan.propensity.name, given[rows["unit"]])
+            logits = _logits(request, engine, plan, rows, features)
 
             tasks.start("Matching")
             found = list(_passes(request, run, rows, features, logits, strata, apart))
@@ -106,6 +96,29 @@ class NearestMatcher:
             threads=run.options.threads,
         )
         return MatchedSample(replace(record, neighbours=neighbours), matches, Nearest())
+
+
+def _check_size(request: NearestOptions, rows: pd.DataFrame, strata: np.ndarray) -> None:
+    is_served = rows["treated"].to_numpy() == request.centre_arms[0]
+    optimal.check_size(optimal.by_stratum(strata[is_served], strata[~is_served]), request.ratio)
+
+
+def _declared_categories(plan: Plan, table: pd.DataFrame) -> list[int]:
+    return [
+        j
+        for j, c in enumerate(plan.covariates)
+        if isinstance(table[c.name].dtype, pd.CategoricalDtype) and not c.is_date
+    ]
+
+
+def _logits(
+    request: NearestOptions, engine: BitEngine, plan: Plan, rows: pd.DataFrame, features: list[Feature]
+) -> np.ndarray:
+    """Return the logit of the user's own propensity score, or else of ours."""
+    if plan.propensity is None:
+        return distances.fit_score(request.distance, plan, rows, features)
+    given = engine.data[plan.propensity.name].numbered(plan.propensity.lookup)
+    return given_logits(plan.propensity.name, given[rows["unit"]])
 
 
 def _is_on_score(request: NearestOptions, apart: list[Caliper]) -> bool:

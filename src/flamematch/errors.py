@@ -19,11 +19,6 @@ def show(values: Iterable[object], most: int = 6) -> str:
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
 
 
-def counted(count: int, noun: str) -> str:
-    """Return the count with its noun, as in "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def suggest(name: object, choices: Iterable[object]) -> str:
     """A sentence that offers the choice nearest to a misspelt name, or else lists the choices."""
     by_text = {str(choice).casefold(): choice for choice in choices}

@@ -121,8 +121,8 @@ class MatchedSample:
     @cached_property
     def _overall(self) -> dict[str, float]:
         terms = {"n": ONE, "sum": OUTCOME, "zeros": OUTCOME.equals(0)}
-        n, total, zeros = self.matches.members.totals(terms, {}).to_numpy().sum(axis=0).tolist()
-        return {"sum": total / max(n, 1), "zeros": zeros / max(n, 1)}
+        n, outcomes, zeros = self.matches.members.totals(terms, {}).to_numpy().sum(axis=0).tolist()
+        return {"sum": outcomes / max(n, 1), "zeros": zeros / max(n, 1)}
 
     @property
     def origin(self) -> float:

@@ -53,8 +53,8 @@ def _weighted_sums(parts: MatchedSample, estimand: str) -> dict[int, Sums]:
     members, share = parts.even_shares()
     is_compared = IS_OWN * HAS_BOTH_ARMS * (TREATED > -1)
     weight = parts.weight(estimand, is_compared, share)
-    is_target = is_compared * in_target_arm(estimand)
-    of_unit = {"n_target": is_target, "weight": weight, "weighted_outcome": weight * parts.outcome}
+    is_counted = is_compared * in_target_arm(estimand)
+    of_unit = {"n_target": is_counted, "weight": weight, "weighted_outcome": weight * parts.outcome}
 
     # A unit may serve in several groups, so its weight is added up before it is squared.
     terms = {name: column(name) for name in of_unit} | {"squared_weight": column("weight") ** 2}

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flamematch.core.read_options import ReadOptions
-from flamematch.errors import InputError, counted, show, suggest
+from flamematch.core.words import counted
+from flamematch.errors import InputError, show, suggest
 from flamematch.reading.context import Part, Reading
 from flamematch.reading.formats.decoding import decode_value
 from flamematch.reading.formats.delimited import open_delimited

@@ -9,7 +9,8 @@ import pandas as pd
 
 import flamematch
 from flamematch.core.plan import Covariate
-from flamematch.errors import InputError, counted, suggest
+from flamematch.core.words import counted
+from flamematch.errors import InputError, suggest
 from flamematch.reading.readers import read_used
 from flamematch.reading.values.spellings import tidy_name
 from flamematch.reading.values.used import UsedColumns, for_columns

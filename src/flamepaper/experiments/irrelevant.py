@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from flamematch.errors import counted
+from flamematch.core.words import counted
 from flamepaper.claims import Measurement, over_seeds
 from flamepaper.experiments.readings import Settings, added_runs
 from flamepaper.experiments.summary import (

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from flamematch.core.chunks import batched
 from flamematch.core.plan import Plan
 from flamematch.engines.bit.relation import ROWS_PER_BATCH
 from flamematch.methods.nearest.propensity import fit_logits, inverse_root
@@ -126,8 +127,7 @@ def _prognosis(
     names = {f"{kind}{j}": f"{kind}{place}" for place, j in enumerate(order) for kind in "xv"}
     ordered = replace(plan, covariates=tuple(plan.covariates[j] for j in order), exact=())
     fitted = fit_prognosis(controls.rename(columns=names), ordered, seed)
-    others = others.rename(columns=names)
-    batches = [others[start : start + ROWS_PER_BATCH] for start in range(0, len(others), ROWS_PER_BATCH)]
+    batches = batched(others.rename(columns=names), ROWS_PER_BATCH)
     predictions = pd.concat(map(fitted.predict, batches))[["predicted_0", "predicted_1"]].to_numpy()
     return fitted.importance[np.argsort(order)], _scaled(predictions.T.mean(axis=0), PROGNOSTIC_WEIGHT)
 

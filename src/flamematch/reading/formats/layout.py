@@ -17,7 +17,8 @@ import pyarrow as pa
 from flamematch.core.names import free_name
 from flamematch.core.read_options import ReadOptions, how
 from flamematch.core.remarks import Quoting
-from flamematch.errors import InputError, counted
+from flamematch.core.words import counted
+from flamematch.errors import InputError
 from flamematch.reading.context import Reading
 from flamematch.reading.formats.sources import File
 from flamematch.reading.values.spellings import MISSING_NUMBER, clean, parse_any

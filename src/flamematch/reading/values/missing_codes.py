@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 
 from flamematch.core.read_options import EVERY_COLUMN, ReadOptions, how, how_all
 from flamematch.core.remarks import Doubt
-from flamematch.errors import counted, show
+from flamematch.core.words import counted
+from flamematch.errors import show
 from flamematch.reading.values.spellings import clean, is_listed, parse_date, parse_number, without_zone
 from flamematch.reading.values.used import is_for_run, used_by
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from flamematch.core.read_options import ReadOptions, how
 from flamematch.core.remarks import Quoting
-from flamematch.errors import InputError, counted, show
+from flamematch.core.words import counted
+from flamematch.errors import InputError, show
 from flamematch.reading.values.answer_lists import may_be_lists
 from flamematch.reading.values.column_types import TypeEvidence
 from flamematch.reading.values.spellings import (
